@@ -1,0 +1,1 @@
+"""The buyer's side: adjustment costs and bounds stay here."""

@@ -1,0 +1,1 @@
+"""What both sides may know. This package imports neither of them."""

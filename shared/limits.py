@@ -1,0 +1,10 @@
+"""The limits of the model. Input past them is refused at once."""
+
+MAX_STATES = 32
+MAX_STAGES = 500
+MAX_LEAD_TIME = 1_000
+MAX_LOAD = 0.99
+MIN_STOCKOUT_PROBABILITY = 1e-15
+MAX_AMOUNT = 1e15
+MIN_MEAN_DEMAND = 1e-9
+MAX_FILE_BYTES = 20_000_000

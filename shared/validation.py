@@ -1,0 +1,57 @@
+"""Turn pydantic's report into one line that names the place and the cause."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Location = Sequence[int | str]
+
+_CAUSES = {
+    "missing": "is missing",
+    "extra_forbidden": "is an unknown key; check its spelling and the table that it is in",
+    "finite_number": "must be a finite number",
+    "float_type": "must be a number, written without quotes",
+    "int_type": "must be a whole number",
+    "string_type": "must be text, in quotes",
+    "string_too_short": "must not be empty",
+    "tuple_type": "must be a list",
+    "model_type": "must be a table of keys and values",
+    "model_attributes_type": "must be a table of keys and values",
+    "greater_than": "must be above {gt:g}",
+    "greater_than_equal": "is below the limit of {ge:g}",
+    "less_than": "must be below {lt:g}",
+    "less_than_equal": "is above the limit of {le:g}",
+    "too_long": "has more entries than the limit of {max_length}",
+    "too_short": "must not be empty",
+}
+
+
+def describe(errors: Sequence[Mapping[str, Any]], *, skip: int = 0) -> str:
+    """Describe the most telling error, leaving out the first `skip` parts of its location.
+
+    No value from the input is repeated, so the line is safe to send back over HTTP.
+    """
+    # A misspelt key also shows as a missing one, and the misspelling is the cause.
+    error = min(errors, key=lambda error: error["type"] != "extra_forbidden")
+    location, context = error["loc"][skip:], error.get("ctx", {})
+    if error["type"] == "value_error":
+        message = str(context["error"])
+        if "{here}" in message:
+            return message.replace("{here}", f"{_place(location)}." if location else "") + "."
+        return f"{_place(location)}: {message}." if location else f"{message}."
+    if error["type"] == "greater_than_equal" and context["ge"] == 0:
+        cause = "must not be negative"
+    elif error["type"] in _CAUSES:
+        cause = _CAUSES[error["type"]].format(**context)
+    else:
+        cause = f"is not valid: {error['msg']}"
+    return f"{_place(location) or 'the content'} {cause}."
+
+
+def _place(location: Location) -> str:
+    keys = ".".join(part[:80] for part in location if isinstance(part, str))
+    numbers = [part + 1 for part in location if isinstance(part, int)]
+    if len(numbers) == 2:
+        return f"row {numbers[0]}, column {numbers[1]} of {keys}"
+    if numbers:
+        return f"{'row' if keys.endswith('transitions') else 'entry'} {numbers[0]} of {keys}"
+    return keys

@@ -1,0 +1,1 @@
+"""The supplier's side: capacities and holding costs stay here."""

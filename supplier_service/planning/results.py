@@ -1,0 +1,44 @@
+"""What a solved problem (16) tells the supplier."""
+
+from dataclasses import dataclass
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class StagePlan:
+    """One stage of a plan. Amounts are in the units of the stage's own part."""
+
+    name: str
+    hedging_point: float
+    """w, the echelon position that the stage works to restore."""
+    stockout_probability: float
+    """P[X ≤ 0], measured on paths that the optimiser never saw."""
+    stockout_probability_interval: Interval
+    """Its 95% interval."""
+    promised_probability: float | None
+    """The stage's ε, if it has one."""
+    decay_rate: float
+    """θ*_G of Theorem 1; infinite if no capacity at or above the stage can fall far behind."""
+    expected_shortfall: float
+    """w − E[X]: how far echelon stock lies below the hedging point, lead time included."""
+    expected_stock: float
+    """The mean stock on hand at this stage alone."""
+    load: float
+    """Mean demand over mean capacity; 0 if capacity is unlimited."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The cheapest hedging points found that keep every promise."""
+
+    cost: float
+    """C_M of (14), for one slot."""
+    cost_interval: Interval
+    """Its 95% interval."""
+    stages: tuple[StagePlan, ...]
+    """In the order of the plant file."""
+    bottleneck: str | None
+    """The stage with the highest load, unless every capacity is unlimited."""
+    warnings: tuple[str, ...]
+    """Sentences for the planner, such as where the work budget forced extra stock."""

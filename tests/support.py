@@ -1,0 +1,67 @@
+"""Helpers for tests that run the programs as a user would."""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import httpx
+
+ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
+PAPER = CASES / "paper"
+BIN = Path(sys.executable).parent
+
+
+def run(program, *arguments, cwd=None, env=None):
+    """Run an installed command to its end."""
+    return subprocess.run(
+        [BIN / program, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | (env or {}),
+        capture_output=True,
+        text=True,
+        timeout=240,
+        check=False,
+    )
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextlib.contextmanager
+def serving(plant, *options, cwd=None, port=None):
+    """Run a supplier process, by default in an empty folder. It has `url` and `log`."""
+    port = port or free_port()
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder) / "serve.log"
+        command = [BIN / "supplier-service", "serve", plant, "--port", port, *options]
+        with log.open("w") as output:
+            process = subprocess.Popen(
+                list(map(str, command)), cwd=cwd or folder, stdout=output, stderr=output
+            )
+        process.url, process.log = f"http://127.0.0.1:{port}", log
+        try:
+            wait_until_healthy(process)
+            yield process
+        finally:
+            process.kill()
+            process.wait()
+
+
+def wait_until_healthy(process):
+    deadline = time.monotonic() + 180
+    with httpx.Client(trust_env=False) as client:
+        while process.poll() is None and time.monotonic() < deadline:
+            with contextlib.suppress(httpx.TransportError):
+                if client.get(f"{process.url}/health").status_code == 200:
+                    return
+            time.sleep(0.05)
+    raise AssertionError(f"The supplier did not start:\n{process.log.read_text()}")
