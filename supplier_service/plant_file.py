@@ -42,7 +42,9 @@ def load_plant(path: Path) -> Plant:
 
 def _stage(table: Any, path: Path, number: int) -> Stage:
     name = table.get("name") if isinstance(table, dict) else None
-    where = f'{path}, stage "{name}"' if name and isinstance(name, str) else f"{path}, stage {number}"
+    where = (
+        f'{path}, stage "{name}"' if name and isinstance(name, str) else f"{path}, stage {number}"
+    )
     if isinstance(table, dict) and "capacity" in table:
         table = table | {"capacity": _capacity(table["capacity"], path.parent, where)}
     return validated(Stage, table, where)
@@ -50,7 +52,9 @@ def _stage(table: Any, path: Path, number: int) -> Stage:
 
 def _capacity(value: Any, folder: Path, where: str) -> Any:
     if not isinstance(value, dict):
-        return MarkovProcess.constant(validated(_FixedCapacity, {"capacity": value}, where).capacity)
+        return MarkovProcess.constant(
+            validated(_FixedCapacity, {"capacity": value}, where).capacity
+        )
     if "history" in value:
         from supplier_service.capacity_history import capacity_from_history
 
