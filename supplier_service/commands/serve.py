@@ -1,0 +1,87 @@
+"""`supplier-service serve`"""
+
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from shared.errors import InputError
+from supplier_service.commands.ledger_option import DEFAULT_DATABASE, Database
+
+if TYPE_CHECKING:
+    from supplier_service.solving.backend import Backend
+
+
+def serve(
+    plant: Annotated[
+        Path,
+        typer.Argument(
+            metavar="PLANT", help="A plant file, or a folder with one for each product."
+        ),
+    ],
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
+    database: Database = DEFAULT_DATABASE,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Solve on this Dask cluster.")
+    ] = None,
+    tls_cert: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Serve HTTPS with this PEM certificate.")
+    ] = None,
+    tls_key: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Its private key, if in another file.")
+    ] = None,
+    open_to_anyone: Annotated[
+        bool,
+        typer.Option(
+            "--open-to-anyone",
+            help="While no buyer is registered, let other machines ask and sign without a key.",
+        ),
+    ] = False,
+    rate_limit: Annotated[
+        int, typer.Option(min=1, help="The most requests a second from one buyer.")
+    ] = 1_000,
+    metrics_port: Annotated[
+        int | None,
+        typer.Option(min=1, max=65535, help="Offer Prometheus metrics on this port of 127.0.0.1."),
+    ] = None,
+) -> None:
+    """Answer buyers over HTTP, and sign contracts with them."""
+    from supplier_service.api import server
+    from supplier_service.api.access import is_loopback
+    from supplier_service.api.service import Service
+    from supplier_service.catalogue import load_catalogue
+    from supplier_service.ledger.buyers import list_buyers
+    from supplier_service.ledger.database import Ledger
+    from supplier_service.solving.solver import Solver
+
+    solver = Solver(load_catalogue(plant), _backend(scheduler))
+    address = server.resolve(host)
+    server.check_certificate(tls_cert, tls_key)
+    with closing(Ledger(database)) as ledger:
+        ledger.migrate()
+        if not (is_loopback(address) or open_to_anyone or list_buyers(ledger)):
+            raise InputError(
+                f"--host {host}: no buyer is registered, so anyone who can reach it could sign; "
+                "run supplier-service buyers add first, or give --open-to-anyone."
+            )
+        service = Service(solver, ledger, rate_limit=rate_limit, open_to_anyone=open_to_anyone)
+        with server.listen(address, port) as listener:
+            if metrics_port:
+                server.offer_metrics(metrics_port)
+            server.run(service, listener, tls_cert, tls_key)
+
+
+def _backend(scheduler: str | None) -> "Backend":
+    if scheduler is None:
+        from supplier_service.solving.threads import Threads
+
+        return Threads()
+    try:
+        from supplier_service.solving.cluster import Cluster
+    except ImportError:
+        raise InputError(
+            "--scheduler: needs Dask; install supply-contracts[distributed]."
+        ) from None
+    return Cluster(scheduler)

@@ -1,0 +1,1 @@
+"""Buyers and contracts in SQL. Nothing is ever deleted."""

@@ -1,0 +1,121 @@
+"""Registered buyers, their keys and their baselines."""
+
+import hashlib
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, bindparam, exists, func, select
+from sqlalchemy.exc import IntegrityError
+
+from shared.errors import InputError
+from shared.protocol import Terms
+from supplier_service.ledger.database import Ledger
+from supplier_service.ledger.schema import ANONYMOUS, UNNAMED, baselines, buyers, now
+
+_HOLDER = select(
+    select(buyers.c.name).where(buyers.c.key_hash == bindparam("key_hash")).scalar_subquery(),
+    exists(buyers.select()),
+)
+
+
+@dataclass(frozen=True)
+class Buyer:
+    """A registered buyer, as the operator sees it."""
+
+    name: str
+    revoked: bool
+    baselines: int
+    """How many products have a baseline."""
+    added_at: str
+
+
+def add_buyer(ledger: Ledger, name: str, terms: Sequence[Terms]) -> str:
+    """Register a buyer with its baselines, and return its key."""
+    key = _new_key()
+    try:
+        with ledger.transaction() as connection:
+            row = {"name": name, "key_hash": _hashed(key), "added_at": now()}
+            connection.execute(buyers.insert(), row)
+            _append_baselines(connection, name, terms)
+    except IntegrityError:
+        raise InputError(
+            f'Buyer "{name}" is already registered; use buyers update or buyers replace-key.'
+        ) from None
+    return key
+
+
+def replace_key(ledger: Ledger, name: str) -> str:
+    """Return a new key, which from now on is the buyer's only one."""
+    key = _new_key()
+    _set_key_hash(ledger, name, _hashed(key))
+    return key
+
+
+def revoke_key(ledger: Ledger, name: str) -> None:
+    """Leave the buyer without a key. Its contracts stand."""
+    _set_key_hash(ledger, name, None)
+
+
+def update_baselines(ledger: Ledger, name: str, terms: Sequence[Terms]) -> None:
+    """Put these baselines in force. The buyer's other products keep theirs."""
+    with ledger.transaction() as connection:
+        _require(ledger, connection, name)
+        _append_baselines(connection, name, terms)
+
+
+def list_buyers(ledger: Ledger) -> list[Buyer]:
+    """Return every buyer ever registered, in order of name."""
+    products = select(func.count(baselines.c.product.distinct())).where(
+        baselines.c.buyer == buyers.c.name
+    )
+    query = select(
+        buyers.c.name, buyers.c.key_hash.is_(None), products.scalar_subquery(), buyers.c.added_at
+    )
+    with ledger.transaction() as connection:
+        return [Buyer(*row) for row in connection.execute(query.order_by(buyers.c.name))]
+
+
+def key_holder(ledger: Ledger, key: str) -> str | None:
+    """Return whose key this is: `ANONYMOUS` until a buyer is registered, then a name or None."""
+    with ledger.transaction() as connection:
+        name, closed = connection.execute(_HOLDER, {"key_hash": _hashed(key)}).one()
+    return name if closed else ANONYMOUS
+
+
+def baseline_in_force(ledger: Ledger, name: str, products: Sequence[str]) -> Terms | None:
+    """Return the buyer's latest baseline under any of a product's names."""
+    query = (
+        select(baselines.c.terms)
+        .where(baselines.c.buyer == name, baselines.c.product.in_(products))
+        .order_by(baselines.c.number.desc())
+        .limit(1)
+    )
+    with ledger.transaction() as connection:
+        terms = connection.scalar(query)
+    return None if terms is None else Terms.model_validate_json(terms)
+
+
+def _new_key() -> str:
+    return f"sc_{secrets.token_urlsafe(32)}"
+
+
+def _hashed(key: str) -> str:
+    # A key is 256 random bits, so a slow hash would add nothing but delay.
+    return hashlib.sha256(key.encode()).hexdigest()
+
+
+def _require(ledger: Ledger, connection: Connection, name: str) -> None:
+    if connection.scalar(select(buyers.c.name).where(buyers.c.name == name)) is None:
+        raise InputError(f'The ledger {ledger.name} has no buyer "{name}"; see buyers list.')
+
+
+def _set_key_hash(ledger: Ledger, name: str, key_hash: str | None) -> None:
+    with ledger.transaction() as connection:
+        _require(ledger, connection, name)
+        connection.execute(buyers.update().where(buyers.c.name == name).values(key_hash=key_hash))
+
+
+def _append_baselines(connection: Connection, name: str, terms: Sequence[Terms]) -> None:
+    rows = [{"product": one.product or UNNAMED, "terms": one.model_dump_json()} for one in terms]
+    connection.execute(baselines.insert().values(buyer=name, registered_at=now()), rows)
