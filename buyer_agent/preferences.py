@@ -1,5 +1,6 @@
 """The BUYER file: the starting terms, the cost (17) of leaving them, and the feasible set Ξ."""
 
+import hashlib
 import math
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -7,6 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from shared.errors import InputError
 from shared.files import read_toml, validated
 from shared.limits import MAX_AMOUNT, MAX_STATES, MIN_MEAN_DEMAND
 from shared.markov import Floats, MarkovProcess
@@ -96,6 +98,11 @@ class Buyer(Model):
         )
 
     @property
+    def fingerprint(self) -> str:
+        """A digest that changes with the file's values, but not with its comments or layout."""
+        return hashlib.sha256(self.model_dump_json().encode()).hexdigest()
+
+    @property
     def level_bounds(self) -> tuple[Floats, Floats]:
         """The least and the greatest value of each level."""
         states = len(self.demand.levels)
@@ -115,3 +122,14 @@ class Buyer(Model):
 def load_buyer(path: Path) -> Buyer:
     """Read a BUYER file, or raise an `InputError` that names the place and the cause."""
     return validated(Buyer, read_toml(path), path)
+
+
+def load_product(path: Path) -> Buyer:
+    """Read a BUYER file of a catalogue, where the file's stem names the product."""
+    content = read_toml(path)
+    if content.setdefault("product", path.stem) != path.stem:
+        raise InputError(
+            f"{path}: product differs from the file's name, which names the product in a folder; "
+            "remove the key or rename the file."
+        )
+    return validated(Buyer, content, path)

@@ -1,0 +1,70 @@
+"""The terms as points: the levels that may move, then ln(ε/ε₀) if ε may move."""
+
+import math
+
+import numpy as np
+
+from buyer_agent.preferences import Buyer
+from shared.markov import Floats
+from shared.protocol import Gradient, Terms
+
+RAREST_STATE = 1e-12
+"""A rarer state, or one that never recurs, has no meaningful price and keeps its level."""
+
+
+class Space:
+    """The feasible set Ξ: points from `lower` to `upper` that keep `weights @ point`."""
+
+    def __init__(self, buyer: Buyer) -> None:
+        self._buyer = buyer
+        law, service = buyer.demand.stationary, buyer.service
+        self._loosest = service.loosest if service else buyer.stockout_probability
+        least, greatest = buyer.level_bounds
+        lower = np.append(least, 0.0)
+        upper = np.append(greatest, math.log(self._loosest / buyer.stockout_probability))
+        costs = np.append(buyer.adjustment_costs, service.adjustment_cost if service else 0.0)
+        self._everything = np.append(buyer.demand.levels, 0.0)
+        self._free = (lower < upper) & np.append(law >= RAREST_STATE, True)
+
+        self.mean = buyer.demand.mean
+        self.start: Floats = self._everything[self._free]
+        self.lower: Floats = lower[self._free]
+        self.upper: Floats = upper[self._free]
+        self.weights: Floats = np.append(law, 0.0)[self._free]
+        self.is_level = self.weights > 0
+        self.own_curvature: Floats = 2 * costs[self._free]
+        """The diagonal of the Hessian of (17)."""
+
+    def terms(self, point: Floats) -> Terms:
+        """Return the terms at a point."""
+        values = self._everything.copy()
+        values[self._free] = point
+        probability = self._buyer.stockout_probability * math.exp(values[-1])
+        at_loosest = probability >= self._loosest * (1 - 1e-12)
+        return Terms(
+            demand=self._buyer.demand.with_levels(values[:-1]),
+            stockout_probability=self._loosest if at_loosest else probability,
+            product=self._buyer.product,
+        )
+
+    def supplier_slopes(self, reply: Gradient) -> Floats:
+        """Return ∇C_M, less the part that only a change of the mean would feel."""
+        slopes: Floats = np.append(reply.gradient, reply.service_gradient)[self._free]
+        if self.is_level.any():
+            slopes -= self.weights * slopes[self.is_level].sum() / self.weights.sum()
+        return slopes
+
+    def own_slopes(self, point: Floats) -> Floats:
+        """Return ∇C_R."""
+        return self.own_curvature * (point - self.start)
+
+    def feasible(self, point: Floats) -> Floats:
+        """Remove a solver's rounding, so that the bounds hold exactly and the mean is kept."""
+        point = np.clip(point, self.lower, self.upper)
+        excess = self.weights @ (point - self.start)
+        # Only levels that moved the way of the excess give way, so none passes its bound.
+        moves = (point - self.start) * self.is_level
+        culprits = np.where(moves * excess > 0, moves, 0.0)
+        if abs(excess) > 1e-14 * self.mean:
+            point = point - culprits * excess / (self.weights @ culprits)
+        return np.clip(point, self.lower, self.upper)

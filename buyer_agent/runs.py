@@ -1,0 +1,84 @@
+"""One run of `negotiate`: check the outputs, deal, and write the results."""
+
+import os
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from buyer_agent import display, tables, wording
+from buyer_agent.agent import Agent
+from buyer_agent.catalogue import negotiate_catalogue
+from buyer_agent.deal import Deal
+from buyer_agent.preferences import load_buyer
+from buyer_agent.records import records_folder
+from shared.errors import InputError
+from shared.files import product_files, write_text
+from shared.terminal import print_json, tell
+
+
+def run_product(
+    agent: Agent, path: Path, as_json: bool = False, report: Path | None = None
+) -> bool:
+    """Negotiate one file, and return whether the run came to its end."""
+    buyer = load_buyer(path)
+    _check_outputs([report], inputs=[path])
+    deal = agent.deal(path, buyer, partial(display.show_round, buyer, stderr=as_json))
+    if as_json:
+        print_json(deal.document(sign=agent.sign))
+        tell(wording.headline(deal))
+        tell(wording.settlement(deal))
+        if deal.copy:
+            tell(f"Your copy: {deal.copy}")
+    else:
+        display.show_deal(deal)
+    if report:
+        from buyer_agent.report import product_page
+
+        write_text(report, product_page(buyer.product or path.stem, deal))
+    return not deal.interrupted
+
+
+def run_catalogue(
+    agent: Agent, folder: Path, as_json: bool, report: Path | None, csv: Path | None, jobs: int
+) -> bool:
+    """Negotiate a folder, and return whether every product came to its end."""
+    files = product_files(folder)
+    _check_outputs([report, csv], inputs=list(files.values()))
+    records = records_folder(folder)
+    with display.progress_bar(len(files)) as advance:
+        summary = negotiate_catalogue(agent, files, jobs=jobs, on_done=advance)
+    if resumed := sum(isinstance(deal, Deal) and deal.resumed for deal in summary.values()):
+        tell(f"Products taken from an earlier run, as saved in {records}: {resumed}.")
+    if as_json:
+        products = {
+            name: deal.document(sign=agent.sign) if isinstance(deal, Deal) else {"error": deal}
+            for name, deal in summary.items()
+        }
+        print_json({"products": products})
+    else:
+        display.show_summary(summary)
+    for name, error in summary.items():
+        if isinstance(error, str):
+            tell(f'Product "{name}" failed: {error}')
+    if csv:
+        write_text(csv, tables.products_csv(summary))
+    if report:
+        from buyer_agent.report import catalogue_page
+
+        write_text(report, catalogue_page(summary))
+    return all(isinstance(deal, Deal) and not deal.interrupted for deal in summary.values())
+
+
+def _check_outputs(outputs: list[Path | None], *, inputs: list[Path]) -> None:
+    """Fail before the negotiation, not after it."""
+    taken = {os.path.realpath(path) for path in inputs}
+    for path in filter(None, outputs):
+        if os.path.realpath(path) in taken:
+            raise InputError(f"{path}: is another file of this command; choose a new name.")
+        taken.add(os.path.realpath(path))
+        try:
+            if path.is_dir():
+                raise InputError(f"{path}: is a folder; give the name of a file.")
+            tempfile.TemporaryFile(dir=path.parent).close()
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}.") from None

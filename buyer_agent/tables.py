@@ -1,0 +1,81 @@
+"""The rows of the tables that the terminal, the reports and the CSV file share."""
+
+from dataclasses import dataclass
+
+from buyer_agent import wording
+from buyer_agent.deal import Deal, Summary
+from shared.report.numbers import amount, percent
+from shared.report.spreadsheet import Cell, csv_text
+
+
+@dataclass(frozen=True)
+class Table:
+    """Text cells. The columns in `words` hold text, and the others numbers."""
+
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+    words: tuple[int, ...] = ()
+
+
+def states(deal: Deal) -> Table:
+    """Return each state's level and price signal, before and after."""
+    first, last = deal.outcome.iterations[0], deal.outcome.iterations[-1]
+    unknown = [None] * len(first.levels)
+    columns = first.levels, last.levels, first.price_signals, last.price_signals
+    numbers = zip(*(column or unknown for column in columns), strict=True)
+    shares = deal.buyer.demand.stationary.tolist()
+    return Table(
+        ("State", "Share of time", "Order before", "Order after", "Price before", "Price after"),
+        [
+            (str(state), percent(share), *("–" if x is None else amount(x) for x in row))
+            for state, (share, row) in enumerate(zip(shares, numbers, strict=True), start=1)
+        ],
+    )
+
+
+def products(summary: Summary) -> Table:
+    """Return the ranking of the products that did not fail."""
+    return Table(
+        (
+            "Product",
+            "Net savings",
+            "Supplier saves",
+            "Your cost",
+            "Rebate",
+            "Per",
+            "Status",
+            "Stop",
+        ),
+        [
+            (
+                name,
+                *("–" if x is None else amount(x) for x in _money(deal)),
+                wording.slot(deal.buyer),
+                wording.status(deal),
+                deal.outcome.stop_reason.replace("_", " "),
+            )
+            for name, deal in summary.items()
+            if isinstance(deal, Deal)
+        ],
+        words=(0, 5, 6, 7),
+    )
+
+
+def products_csv(summary: Summary) -> str:
+    """Return the ranking as CSV, failures included."""
+    money = ["net_savings", "supplier_savings", "adjustment_cost", "rebate"]
+    header = ["product", *money, "period", "status", "stop_reason", "contract", "error"]
+    rows: list[list[Cell]] = []
+    for name, deal in summary.items():
+        if isinstance(deal, Deal):
+            words = wording.slot(deal.buyer), wording.status(deal), deal.outcome.stop_reason
+            contract = deal.contract.id if deal.contract else None
+            rows.append([name, *_money(deal), *words, contract, None])
+        else:
+            rows.append([name, *[None] * len(money), None, "failed", None, None, deal])
+    return csv_text(header, rows)
+
+
+def _money(deal: Deal) -> tuple[float | None, ...]:
+    outcome, rebate = deal.outcome, deal.contract.rebate if deal.contract else None
+    return outcome.net_savings, outcome.supplier_savings, outcome.adjustment_cost, rebate
