@@ -13,7 +13,7 @@ from shared.protocol import Gradient, Terms
 from supplier_service.plant import Plant
 from supplier_service.solving.backend import Backend, Job, Question
 
-MAX_WAITING = 1_024
+MAX_WAITING = 512
 MAX_REMEMBERED = 4_096
 
 _ANSWERS = Counter("supplier_answers", "Costs and gradients asked for.", ["question", "source"])
