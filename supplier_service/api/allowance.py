@@ -1,14 +1,14 @@
 """Keep any one buyer from taking the whole service."""
 
-import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from time import monotonic
 
 from supplier_service.api.problems import Refusal
 
-BURST_SECONDS = 4
-MAX_IN_HAND = 256
+BURST_SECONDS = 5
+MAX_IN_HAND = 128
 
 
 class Allowance:
@@ -22,7 +22,7 @@ class Allowance:
     @contextmanager
     def spend(self, buyer: str) -> Iterator[None]:
         """Count a request while the block runs, or refuse it."""
-        now = time.monotonic()
+        now = monotonic()
         full_at = max(self._full_at.get(buyer, now), now) + 1 / self._rate
         if full_at > now + BURST_SECONDS:
             limit = f"{self._rate} requests a second"

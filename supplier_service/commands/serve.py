@@ -41,7 +41,7 @@ def serve(
     ] = False,
     rate_limit: Annotated[
         int, typer.Option(min=1, help="The most requests a second from one buyer.")
-    ] = 1_000,
+    ] = 200,
     metrics_port: Annotated[
         int | None,
         typer.Option(min=1, max=65535, help="Offer Prometheus metrics on this port of 127.0.0.1."),

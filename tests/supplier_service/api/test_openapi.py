@@ -1,0 +1,92 @@
+import importlib
+import os
+
+import pytest
+
+from shared.protocol import Terms
+from supplier_service.api.problems import PROBLEMS
+from supplier_service.ledger.buyers import add_buyer
+from tests.service_in_thread import service_in_thread
+from tests.service_support import BASELINE, SMOOTHER, answers, connect, eventually
+from tests.support import BIN, ROOT, run
+
+
+@pytest.fixture(scope="module")
+def schema(client):
+    return client.get("/openapi.json").json()
+
+
+def test_every_example_works_when_sent(client, schema):
+    statuses = {}
+    for route, methods in schema["paths"].items():
+        if operation := methods.get("post"):
+            content = operation["requestBody"]["content"]["application/json"]
+            headers = {
+                p["name"]: p["schema"]["examples"][0] for p in operation.get("parameters", [])
+            }
+            (example,) = content["examples"].values()
+            statuses[route] = client.post(route, json=example["value"], headers=headers).status_code
+    assert statuses == {"/gradient": 200, "/savings": 200, "/contracts": 201}
+
+
+def test_everything_is_described_and_every_refusal_is_a_problem(schema):
+    for model in schema["components"]["schemas"].values():
+        assert all(part["description"] for part in [model, *model["properties"].values()])
+    for methods in schema["paths"].values():
+        for operation in methods.values():
+            assert operation["description"]
+            for status, reply in operation["responses"].items():
+                model = reply["content"]["application/json"]["schema"]["$ref"]
+                assert model.endswith("/Problem") == (int(status) >= 400)
+
+
+def test_the_reference_lists_every_code():
+    page = (ROOT / "docs/reference/routes.md").read_text()
+    assert [c for c, (status, _) in PROBLEMS.items() if f"| {status} | `{c}` |" not in page] == []
+
+
+def test_a_generated_client_gets_a_gradient_and_signs(database, tmp_path, monkeypatch):
+    with service_in_thread(database) as service:
+        made = run(
+            "openapi-python-client",
+            *("generate", "--url", f"{service.url}/openapi.json", "--meta", "none"),
+            *("--output-path", tmp_path / "generated", "--fail-on-warning"),
+            env={"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "NO_PROXY": "127.0.0.1"},
+        )
+        assert made.returncode == 0, made.stdout + made.stderr
+        monkeypatch.syspath_prepend(tmp_path)
+        package, models, gradient, make_offer = (
+            importlib.import_module(f"generated{name}")
+            for name in ("", ".models", ".api.negotiation.gradient", ".api.negotiation.make_offer")
+        )
+        key = add_buyer(service.ledger, "acme", [Terms(**BASELINE)])
+        baseline, terms = map(models.Terms.from_dict, (BASELINE, SMOOTHER))
+        with package.AuthenticatedClient(service.url, key, httpx_args={"trust_env": False}) as api:
+            slopes = gradient.sync(client=api, body=baseline)
+            body = models.Offer(baseline=baseline, terms=terms, rebate=5)
+            contract = make_offer.sync(client=api, body=body, idempotency_key="first")
+    assert len(slopes.gradient) == 3
+    assert (contract.status, contract.rebate, contract.terms) == ("signed", 5, terms)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("registered", [False, True])
+def test_schemathesis_finds_no_failure_and_no_reply_outside_the_schema(
+    database, tmp_path, registered
+):
+    checks = (
+        "not_a_server_error,status_code_conformance,content_type_conformance,"
+        "response_headers_conformance,response_schema_conformance,negative_data_rejection,"
+        "unsupported_method"
+    )
+    with service_in_thread(database) as service, connect(service.url) as client:
+        eventually(lambda: answers(client))
+        key = add_buyer(service.ledger, "acme", [Terms(**BASELINE)]) if registered else "none"
+        result = run(
+            "schemathesis",
+            *("run", f"{service.url}/openapi.json", "--checks", checks, "--seed", 0),
+            *("--max-examples", 50, "--header", f"Authorization: Bearer {key}"),
+            cwd=tmp_path,
+            env={"NO_PROXY": "127.0.0.1"},
+        )
+    assert result.returncode == 0, result.stdout

@@ -1,0 +1,32 @@
+"""Every test here that takes `database` runs on both SQLite and PostgreSQL."""
+
+import uuid
+
+import pytest
+
+from tests.service_in_thread import service_in_thread
+from tests.service_support import postgresql
+
+
+@pytest.fixture(scope="session")
+def postgresql_url():
+    with postgresql() as port:
+        yield f"postgresql://ledger@127.0.0.1:{port}"
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database(request, tmp_path):
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path}/ledger.db"
+    import psycopg
+
+    url, name = request.getfixturevalue("postgresql_url"), f"ledger_{uuid.uuid4().hex}"
+    with psycopg.connect(f"{url}/ledger", autocommit=True) as connection:
+        connection.execute(f"CREATE DATABASE {name}")
+    return f"{url}/{name}"
+
+
+@pytest.fixture
+def service(database):
+    with service_in_thread(database) as service:
+        yield service

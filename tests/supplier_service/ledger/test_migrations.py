@@ -1,0 +1,44 @@
+import multiprocessing
+from contextlib import closing
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+
+from shared.errors import InputError
+from supplier_service.ledger.database import Ledger
+from supplier_service.ledger.schema import metadata
+
+
+def test_the_migrations_build_the_schema_once(database):
+    with closing(Ledger(database)) as ledger:
+        assert [ledger.migrate(), ledger.migrate()] == [True, False]
+        with ledger.transaction() as connection:
+            options = {"version_table": "ledger_version"}
+            context = MigrationContext.configure(connection, opts=options)
+            assert compare_metadata(context, metadata) == []
+
+
+def test_processes_can_migrate_at_the_same_moment(database):
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([Ledger.__module__, "psycopg"])
+    script = (
+        "from supplier_service.ledger.database import Ledger\n"
+        "ledger = Ledger(database); barrier.wait(60); ledger.migrate(); ledger.close()"
+    )
+    names = {"database": database, "barrier": context.Barrier(4)}
+    processes = [context.Process(target=exec, args=(script, names)) for _ in range(4)]
+    for process in processes:
+        process.start()
+    for process in processes:
+        process.join(120)
+    assert [process.exitcode for process in processes] == [0] * 4
+
+
+def test_a_ledger_from_a_later_release_is_left_alone(database):
+    with closing(Ledger(database)) as ledger:
+        ledger.migrate()
+        with ledger.transaction() as connection:
+            connection.exec_driver_sql("UPDATE ledger_version SET version_num = '9999'")
+        with pytest.raises(InputError, match="later release"):
+            ledger.migrate()
