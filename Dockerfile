@@ -1,0 +1,16 @@
+FROM python:3.11-slim
+
+ENV NUMBA_CACHE_DIR=/var/cache/kernels PYTHONUNBUFFERED=1
+
+COPY . /source
+RUN pip install --no-cache-dir "/source[distributed]" \
+    && useradd --uid 10001 --create-home contracts \
+    && install -d -o contracts /data "$NUMBA_CACHE_DIR"
+
+USER 10001
+WORKDIR /data
+
+# Compile the kernels now, so that a container is ready in seconds.
+RUN python -c "from supplier_service.planning import warm_up; warm_up()"
+
+CMD ["supplier-service", "--help"]
