@@ -14,16 +14,17 @@ from shared.markov import Floats, MarkovProcess
 from supplier_service.plant import Plant
 from supplier_service.simulation.ticks import UNLIMITED, exact, tick_size
 
+_BLOCK = 1024
+_GUIDE_BITS = 8
 _STAGE = np.dtype(
     [
-        ("first_part", "u8"),  # The stages that feed this one are first_part to end_part − 1.
-        ("end_part", "u8"),
+        ("successor", "u8"),
         ("lead_time", "u8"),
         ("pipe", "u8"),  # Where this stage's pipeline begins, and which cell is next to arrive.
         ("due", "u8"),
-        ("on_hand", "i8"),  # At the final stage, net of the backlog.
-        ("echelon", "i8"),  # X: on hand here, and in every pipeline and stock downstream.
-        ("wanted", "i8"),  # Y: what would bring the echelon position back to the hedging point.
+        ("hedging_point", "i8"),
+        ("echelon", "i8"),  # X: the stock here and downstream, less the backlog.
+        ("position", "i8"),  # That, and what is in this stage's pipeline.
         ("echelon_total", "f8"),
         ("stockouts", "i8"),
     ]
@@ -31,9 +32,10 @@ _STAGE = np.dtype(
 _CHAIN = np.dtype(
     [
         ("state", "u8"),
-        ("last_state", "u8"),
+        ("varies", "u8"),
         ("levels", "i8", MAX_STATES),
         ("cumulative", "u8", (MAX_STATES, MAX_STATES)),  # Rows of P summed, out of 2⁶³.
+        ("guide", "u1", (MAX_STATES, 2**_GUIDE_BITS)),  # Where to begin searching such a row.
     ]
 )
 _STEPS_BETWEEN_INTERRUPTS = 50_000_000  # Compiled code does not hear Ctrl-C.
@@ -94,71 +96,89 @@ class ShopFloor:
 
 def _start_chain(chain: np.void, process: MarkovProcess, random: np.random.Generator) -> None:
     states, sums = len(process.levels), process.matrix.cumsum(axis=1)
-    chain["state"], chain["last_state"] = random.choice(states, p=process.stationary), states - 1
-    chain["cumulative"][:states, :states] = sums / sums[:, -1:] * 2.0**63
+    sums /= sums[:, -1:]
+    edges = np.arange(2**_GUIDE_BITS) / 2**_GUIDE_BITS
+    chain["state"], chain["varies"] = random.choice(states, p=process.stationary), states > 1
+    chain["cumulative"][:states, :states] = sums * 2.0**63
+    chain["guide"][:states] = [row.searchsorted(edges, side="right") for row in sums]
 
 
 def _full_shelves(plant: Plant, points: list[int]) -> tuple[list[int], NDArray[np.void]]:
-    """Lay the stages out from the final one upstream, each with all the stock it may hold."""
+    """Lay the stages out upstream first, each with all the stock that it may hold."""
     successors = plant.successors
-    order, pipe = [successors.index(None)], 0
-    stages = np.zeros(len(successors), _STAGE)
-    for stage, index in zip(stages, order, strict=True):  # `order` grows as it is read.
-        stage["first_part"] = len(order)
+    order = [successors.index(None)]
+    for index in order:  # The list grows as it is read.
         order += [part for part, successor in enumerate(successors) if successor == index]
-        stage["end_part"] = len(order)
-        stage["lead_time"], stage["pipe"] = plant.stages[index].lead_time, pipe
-        pipe += plant.stages[index].lead_time
-    for stage, index in zip(stages[::-1], order[::-1], strict=True):
-        parts = stages[stage["first_part"] : stage["end_part"]]
-        stage["on_hand"] = stage["echelon"] = parts["echelon"].min(initial=points[index])
-        stage["wanted"] = points[index] - stage["echelon"]
-        parts["on_hand"] -= stage["echelon"]
+    order.reverse()
+    row_of = {index: row for row, index in enumerate([*order, None])}
+
+    stages = np.zeros(len(order), _STAGE)
+    stages["successor"] = [row_of[successors[index]] for index in order]
+    stages["hedging_point"] = [points[index] for index in order]
+    stages["lead_time"] = [plant.stages[index].lead_time for index in order]
+    stages["pipe"] = stages["lead_time"].cumsum() - stages["lead_time"]
+    for row, index in enumerate(order):
+        parts = stages["echelon"][stages["successor"] == row]
+        stages["echelon"][row] = stages["position"][row] = parts.min(initial=points[index])
     return order, stages
 
 
 @njit(inline="always")
-def _draw(chain: Any, counter: np.uint64) -> tuple[int, np.uint64]:
-    """Move a chain on, and return its level. SplitMix64 is inlined, as NumPy's cannot be."""
-    if chain.last_state:
-        bits = counter = counter + np.uint64(0x9E3779B97F4A7C15)
-        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        chance = (bits ^ (bits >> np.uint64(31))) >> np.uint64(1)
-        state = column = np.uint64(0)
-        while column < chain.last_state:
-            state += np.uint64(chance >= chain.cumulative[chain.state, column])
-            column += np.uint64(1)
-        chain.state = state
-    return chain.levels[chain.state], counter
+def _next_state(chain: Any, state: np.uint64, counter: np.uint64) -> tuple[np.uint64, np.uint64]:
+    """Move a chain on. The generator is SplitMix64, which can be inlined as NumPy's cannot."""
+    bits = counter = counter + np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    chance = (bits ^ (bits >> np.uint64(31))) >> np.uint64(1)
+    following = np.uint64(chain.guide[state, chance >> np.uint64(63 - _GUIDE_BITS)])
+    while chance >= chain.cumulative[state, following]:
+        following += np.uint64(1)
+    return following, counter
 
 
 @njit(cache=True, nogil=True)
 def _advance(stages: Any, chains: Any, pipelines: Any, random: Any, slots: int) -> float:
-    counter, backlog = random[0], 0.0
-    for _ in range(slots):
-        demand, counter = _draw(chains[len(stages)], counter)
-        # Downstream first, so that a stage sees only the parts in stock when the slot began.
-        for index in range(len(stages)):
-            stage = stages[index]
-            capacity, counter = _draw(chains[index], counter)
-            started = min(capacity, stage.wanted + demand)
-            for part in range(stage.first_part, stage.end_part):
-                started = min(started, stages[part].on_hand)
-            for part in range(stage.first_part, stage.end_part):
-                stages[part].on_hand -= started
-            stage.wanted += demand - started
+    """Run `slots` slots, and return the total of their backlogs.
 
-            arrived = started
-            if stage.lead_time:
-                cell, due = stage.pipe + stage.due, stage.due + np.uint64(1)
-                arrived, pipelines[cell] = pipelines[cell], started
-                stage.due = due if due < stage.lead_time else np.uint64(0)
-            stage.on_hand += arrived
-            stage.echelon += arrived - demand
-            stage.echelon_total += stage.echelon
-            stage.stockouts += stage.echelon <= 0
-        stages[0].on_hand -= demand
-        backlog += max(0, -stages[0].on_hand)
+    Under echelon control no stage waits on one downstream. So each can run a block of slots
+    with its stocks in registers, and leave its successor a note of what it had in each slot.
+    """
+    counter, backlog, buyer = random[0], 0.0, chains[-1]
+    demands = np.empty(_BLOCK, np.int64)
+    supplies = np.full((len(stages) + 1, _BLOCK), UNLIMITED)
+    for done in range(0, slots, _BLOCK):
+        length, state = min(_BLOCK, slots - done), buyer.state
+        for slot in range(length):
+            state, counter = _next_state(buyer, state, counter)
+            demands[slot] = buyer.levels[state]
+        buyer.state = state
+
+        for row in range(len(stages)):
+            stage, chain = stages[row], chains[row]
+            supply, onward = supplies[row], supplies[stage.successor]
+            pipeline = pipelines[stage.pipe : stage.pipe + stage.lead_time]
+            state, due, echelon, position = chain.state, stage.due, stage.echelon, stage.position
+            total, short, stockouts = 0.0, 0.0, 0
+            for slot in range(length):
+                onward[slot] = min(onward[slot], echelon)
+                parts_on_hand, supply[slot] = supply[slot] - position, UNLIMITED
+                if chain.varies:
+                    state, counter = _next_state(chain, state, counter)
+                position -= demands[slot]
+                wanted = stage.hedging_point - position
+                arrived = started = min(chain.levels[state], parts_on_hand, wanted)
+                position += started
+                if len(pipeline):
+                    arrived, pipeline[due] = pipeline[due], started
+                    due += np.uint64(1)
+                    due = due if due < stage.lead_time else np.uint64(0)
+                echelon += arrived - demands[slot]
+                total += echelon
+                short -= min(echelon, 0)
+                stockouts += echelon <= 0
+            chain.state, stage.due, stage.echelon, stage.position = state, due, echelon, position
+            stage.echelon_total += total
+            stage.stockouts += stockouts
+        backlog += short  # That of the final stage, which comes last.
     random[0] = counter
     return backlog
