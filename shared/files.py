@@ -3,7 +3,12 @@
 import codecs
 import json
 import os
+import shutil
+import tempfile
 import tomllib
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -108,17 +113,40 @@ def product_files(folder: Path) -> dict[str, Path]:
     return files
 
 
+def check_outputs(outputs: Iterable[Path | None], *, inputs: Iterable[Path]) -> None:
+    """Refuse, before any work is done, a file that cannot or must not be written."""
+    taken = {os.path.realpath(path) for path in inputs}
+    for path in filter(None, outputs):
+        if os.path.realpath(path) in taken:
+            raise InputError(f"{path}: is another file of this command; choose a new name.")
+        taken.add(os.path.realpath(path))
+        with _writing(path) as target:
+            tempfile.TemporaryFile(dir=target.parent).close()
+
+
 def write_text(path: Path, text: str) -> None:
     """Write a file whole or not at all, so that a failure never loses the old one."""
-    draft = path.parent / f".{path.name}.{os.getpid()}.tmp"
-    try:
+    with _writing(path) as target:
+        draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
         try:
-            with draft.open("w", encoding="utf-8", newline="") as file:
+            with draft.open("x", encoding="utf-8", newline="") as file:
+                if target.exists():
+                    shutil.copymode(target, draft)  # A private file stays private.
                 file.write(text)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(path)
+            draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[Path]:
+    """Yield the ordinary file that `path` leads to, and say why if writing it fails."""
+    try:
+        if path.exists() and not path.is_file():
+            kind = "a folder" if path.is_dir() else "a device or a pipe"
+            raise InputError(f"{path}: is {kind}; give the name of a file.")
+        yield Path(os.path.realpath(path))
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
