@@ -38,7 +38,8 @@ def parsed(model: type[M], content: bytes, who: str, **defaults: object) -> M:
         )
         if isinstance(document, dict):
             document = defaults | document
-        return model.model_validate(document, extra="ignore")
+        text = json.dumps(document, default=BaseModel.model_dump)
+        return model.model_validate_json(text, strict=True, extra="ignore")
     except ValidationError as error:
         cause = describe(error.errors())
     except OverflowError:

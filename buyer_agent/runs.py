@@ -1,7 +1,5 @@
 """One run of `negotiate`: check the outputs, deal, and write the results."""
 
-import os
-import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -11,8 +9,7 @@ from buyer_agent.catalogue import negotiate_catalogue
 from buyer_agent.deal import Deal
 from buyer_agent.preferences import load_buyer
 from buyer_agent.records import records_folder
-from shared.errors import InputError
-from shared.files import product_files, write_text
+from shared.files import check_outputs, product_files, write_text
 from shared.terminal import print_json, tell
 
 
@@ -21,12 +18,12 @@ def run_product(
 ) -> bool:
     """Negotiate one file, and return whether the run came to its end."""
     buyer = load_buyer(path)
-    _check_outputs([report], inputs=[path])
+    check_outputs([report], inputs=[path])
     deal = agent.deal(path, buyer, partial(display.show_round, buyer, stderr=as_json))
     if as_json:
         print_json(deal.document(sign=agent.sign))
-        tell(wording.headline(deal))
-        tell(wording.settlement(deal))
+        for sentence in (wording.stop, wording.headline, wording.settlement):
+            tell(sentence(deal))
         if deal.copy:
             tell(f"Your copy: {deal.copy}")
     else:
@@ -43,7 +40,7 @@ def run_catalogue(
 ) -> bool:
     """Negotiate a folder, and return whether every product came to its end."""
     files = product_files(folder)
-    _check_outputs([report, csv], inputs=list(files.values()))
+    check_outputs([report, csv], inputs=list(files.values()))
     records = records_folder(folder)
     with display.progress_bar(len(files)) as advance:
         summary = negotiate_catalogue(agent, files, jobs=jobs, on_done=advance)
@@ -67,18 +64,3 @@ def run_catalogue(
 
         write_text(report, catalogue_page(summary))
     return all(isinstance(deal, Deal) and not deal.interrupted for deal in summary.values())
-
-
-def _check_outputs(outputs: list[Path | None], *, inputs: list[Path]) -> None:
-    """Fail before the negotiation, not after it."""
-    taken = {os.path.realpath(path) for path in inputs}
-    for path in filter(None, outputs):
-        if os.path.realpath(path) in taken:
-            raise InputError(f"{path}: is another file of this command; choose a new name.")
-        taken.add(os.path.realpath(path))
-        try:
-            if path.is_dir():
-                raise InputError(f"{path}: is a folder; give the name of a file.")
-            tempfile.TemporaryFile(dir=path.parent).close()
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}.") from None

@@ -7,8 +7,7 @@ from shared.protocol import Counteroffer, Terms
 from shared.report.numbers import amount, probability
 
 _STOPS = {
-    "converged": "Converged: no further step promises a gain above the noise in the supplier's "
-    "estimates.",
+    "converged": "Converged: what is left to gain is within the noise of the supplier's figures.",
     "no_better_step": "Stopped because no trial step gained what the gradient promised. The "
     "supplier's cost has a corner or is noisy here, so better terms may exist.",
     "round_limit": "Stopped at the limit on rounds while still gaining, so better terms probably "
@@ -70,6 +69,8 @@ def settlement(deal: Deal) -> str:
     )
     if deal.contract:
         return f"Signed as contract {deal.contract.id}, with a rebate of {gain}."
+    if deal.interrupted:
+        return f"Not signed. At these terms you would ask for a rebate of {gain}."
     return f"Not signed. Adding --sign would ask for a rebate of {gain}."
 
 

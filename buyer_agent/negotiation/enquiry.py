@@ -37,20 +37,20 @@ class Enquiry:
         self._rows[-1] = terms, row.model_copy(update=dict(reply, price_signals=prices))
         return reply
 
-    def accepts(self, terms: Terms, *, least_gain: float) -> bool:
-        """Take the terms as the best so far, if they beat those by more than `least_gain`."""
-        if any(terms == earlier for earlier, _ in self._rows):
-            return False
+    def gain(self, terms: Terms) -> float:
+        """Return by how much the terms beat the best so far; −∞ if they cannot be met."""
+        if terms == self._baseline:
+            return -self.latest.net_savings
         if terms not in self._savings:
             try:
                 self._savings[terms] = self._supplier.savings(self._baseline, terms)
             except UnmeetableTermsError:
                 self._savings[terms] = -math.inf
-        row = self._row(terms, self._savings[terms])
-        if row.net_savings - self.latest.net_savings <= least_gain:
-            return False
-        self._rows.append((terms, row))
-        return True
+        return self._row(terms, self._savings[terms]).net_savings - self.latest.net_savings
+
+    def accept(self, terms: Terms) -> None:
+        """Take terms whose gain is known as the best so far."""
+        self._rows.append((terms, self._row(terms, self._savings[terms])))
 
     def outcome(self, reason: StopReason) -> Outcome:
         """Close the table."""

@@ -18,9 +18,12 @@ from shared.markov import Floats
 from shared.protocol import Gradient
 
 _SUFFICIENT_GAIN = 0.05  # Armijo's σ.
-_SHRINK = 0.4  # Armijo's β.
+_LEAST_SHRINK, _MOST_SHRINK = 0.5, 0.2  # Bounds on Armijo's β.
 _MAX_TRIALS = 12
-_RESOLUTION = 5e-4  # Of C_M.
+
+# Linear gains, as shares of C_M. A step's real gain is about half its linear gain.
+_WORTH_ASKING = 5e-4
+_NOISE = 4e-3
 
 
 def negotiate(
@@ -56,17 +59,16 @@ def _search(
     hessian = curvature.first_guess(space, space.supplier_slopes(reply))
     while True:
         on_round(enquiry.latest)
-        noise = _noise(enquiry.latest, reply)
-        slopes = space.supplier_slopes(reply) + space.own_slopes(point)
-        steps = propose(method, space, point, slopes, hessian + np.diag(space.own_curvature))
-        steps = [step for step in steps if step.linear_gain > noise]
-        if not steps:
+        size = _rough_cost(enquiry.latest, reply)
+        steps = propose(method, space, point, space.supplier_slopes(reply), hessian)
+        promised = max((step.linear_gain for step in steps), default=0.0)
+        if promised <= _WORTH_ASKING * size:
             return "converged"
         if enquiry.latest.iteration >= max_rounds:
             return "round_limit"
-        better = _armijo(space, enquiry, point, steps, noise)
+        better = _armijo(space, enquiry, point, steps, _WORTH_ASKING * size)
         if better is None:
-            return "no_better_step"
+            return "converged" if promised <= _NOISE * size else "no_better_step"
         try:
             new_reply = enquiry.gradient()
         except UnmeetableTermsError:
@@ -77,27 +79,33 @@ def _search(
 
 
 def _armijo(
-    space: Space, enquiry: Enquiry, point: Floats, steps: list[Step], noise: float
+    space: Space, enquiry: Enquiry, point: Floats, steps: list[Step], least_gain: float
 ) -> Floats | None:
-    """Shorten each step in turn until it gains enough, or could gain no more than the noise."""
+    """Shorten each step in turn until it gains enough, or could gain only `least_gain`."""
     for step in steps:
-        for length in _SHRINK ** np.arange(_MAX_TRIALS):
-            if length * step.linear_gain <= noise:
+        length = 1.0
+        for _ in range(_MAX_TRIALS):
+            promised = length * step.linear_gain
+            if promised <= least_gain:
                 break
             trial = space.feasible(point + length * step.move)
-            needed = _SUFFICIENT_GAIN * length * step.linear_gain
-            if enquiry.accepts(space.terms(trial), least_gain=needed):
+            terms = space.terms(trial)
+            gain = enquiry.gain(terms)
+            if gain > _SUFFICIENT_GAIN * promised:
+                enquiry.accept(terms)
                 return trial
+            # Go to the lowest point of the parabola that the failed trial has shown.
+            length *= min(max(promised / (2 * (promised - gain)), _MOST_SHRINK), _LEAST_SHRINK)
     return None
 
 
-def _noise(latest: Round, reply: Gradient) -> float:
-    """Return the least gain that the supplier's estimates can show.
+def _rough_cost(latest: Round, reply: Gradient) -> float:
+    """Return the order of size of C_M, which is secret, as a scale for its noise.
 
-    It is a share of C_M, whose rough size the gradient gives in two ways. r·∇C_M is far too
-    large under heavy load, and ln ε·∂C_M/∂ln ε is zero when capacity is ample.
+    The gradient gives it in two ways. r·∇C_M is far too large under heavy load, and
+    ln ε·∂C_M/∂ln ε is zero when capacity is ample. Where C_M all but vanishes, the savings
+    so far keep the scale from vanishing too.
     """
     by_levels = abs(float(np.dot(latest.levels, reply.gradient)))
     by_service = abs(reply.service_gradient * math.log(latest.stockout_probability))
-    size = min(by_levels, max(by_service, 0.01 * by_levels))
-    return _RESOLUTION * max(size, 0.01 * latest.net_savings)
+    return max(min(by_levels, max(by_service, 0.01 * by_levels)), 0.01 * latest.net_savings)
