@@ -3,12 +3,14 @@
 import codecs
 import json
 import os
+import re
 import shutil
 import tempfile
 import tomllib
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,6 +21,7 @@ from shared.limits import MAX_FILE_BYTES
 from shared.validation import describe
 
 M = TypeVar("M", bound=BaseModel)
+T = TypeVar("T")
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,6 +29,12 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SLIPS = (
+    (r"[\u00a0\u2000-\u200b\u202f\ufeff]", "that line has a special space; type it again"),
+    (r"[=:]\s*[“”„‘’]|^\s*[“”„]", 'use straight quotes, ", in place of curly ones'),
+    (r"=\s*\d+,\d+\s*$", "write numbers as 1234.5, with no comma"),
+    (r"=\s*\{[^}]*$", "a table in { } must close on the same line"),
 )
 
 
@@ -69,18 +78,32 @@ def read_text(path: Path) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Return a TOML file's content."""
-    try:
-        return tomllib.loads(read_text(path))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}.") from None
+    return _parse(path, "TOML", tomllib.loads)
 
 
 def read_json(path: Path) -> Any:
     """Return a JSON file's content."""
+    return _parse(path, "JSON", partial(json.loads, object_pairs_hook=without_repeated_keys))
+
+
+def _parse(path: Path, language: str, loads: Callable[[str], T]) -> T:
+    text = read_text(path)
+    if not text.strip():
+        raise InputError(f"{path}: is empty.")
     try:
-        return json.loads(read_text(path), object_pairs_hook=without_repeated_keys)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid JSON: {error}.") from None
+        return loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: is not valid {language}: it is nested too deeply.") from None
+    except ValueError as error:
+        hint = _hint(text, str(error))
+        raise InputError(f"{path}: is not valid {language}: {error}{hint}.") from None
+
+
+def _hint(text: str, complaint: str) -> str:
+    """Name the slip on the parser's line, if it is a common one that is hard to see."""
+    number = re.search(r"line (\d+),? column", complaint)
+    line = "".join(text.split("\n")[int(number[1]) - 1 :][:1]) if number else ""
+    return next((f"; {advice}" for slip, advice in _SLIPS if re.search(slip, line)), "")
 
 
 def without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -107,7 +130,10 @@ def product_files(folder: Path) -> dict[str, Path]:
         paths = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".toml")
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}.") from None
-    files = {path.stem: path for path in paths if not path.name.startswith(".")}
+    files: dict[str, Path] = {}
+    for path in (path for path in paths if not path.name.startswith(".")):
+        if files.setdefault(path.stem, path) != path:
+            raise InputError(f'{folder}: has two files for product "{path.stem}"; keep one.')
     if not files:
         raise InputError(f"{folder}: holds no .toml file; it needs one for each product.")
     return files

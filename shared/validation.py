@@ -10,7 +10,7 @@ _CAUSES = {
     "extra_forbidden": "is an unknown key; check its spelling and the table that it is in",
     "finite_number": "must be a finite number",
     "float_type": "must be a number, written without quotes",
-    "int_type": "must be a whole number",
+    "int_type": "must be a whole number, without quotes or a decimal point",
     "string_type": "must be text, in quotes",
     "string_too_short": "must not be empty",
     "tuple_type": "must be a list",

@@ -1,5 +1,6 @@
 """The assembly tree: the supplier's secret."""
 
+from difflib import get_close_matches
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -8,6 +9,7 @@ from shared.errors import UnmeetableTermsError
 from shared.limits import MAX_AMOUNT, MAX_LEAD_TIME, MAX_LOAD, MAX_STAGES
 from shared.markov import MarkovProcess
 from shared.model import Amount, Model, Probability, StockoutProbability
+from shared.report.numbers import at_least
 
 
 class Stage(Model):
@@ -37,7 +39,11 @@ class Plant(Model):
             if names.count(stage.name) > 1:
                 raise ValueError(f'two stages are named "{stage.name}"; names must be unique')
             if stage.feeds is not None and stage.feeds not in names:
-                raise ValueError(f'stage "{stage.name}" feeds "{stage.feeds}", which is no stage')
+                close = get_close_matches(stage.feeds, set(names) - {stage.name}, n=1)
+                advice = f'the nearest name is "{close[0]}"' if close else "give a stage's name"
+                raise ValueError(
+                    f'stage "{stage.name}" feeds "{stage.feeds}", which is no stage; {advice}'
+                )
         finals = [stage for stage in self.stages if stage.feeds is None]
         if len(finals) > 1:
             raise ValueError(
@@ -103,5 +109,5 @@ class Plant(Model):
             raise UnmeetableTermsError(
                 f'stage "{stage.name}": demand needs {needed:.6g} units in a slot and its mean '
                 f"capacity is {stage.capacity.mean:.6g}, {load}; the limit is {MAX_LOAD:.0%}, "
-                f"so it needs {needed / MAX_LOAD - stage.capacity.mean:.4g} more."
+                f"so it needs {at_least(needed / MAX_LOAD - stage.capacity.mean, 4)} more."
             )

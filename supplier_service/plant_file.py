@@ -33,11 +33,20 @@ def load_plant(path: Path) -> Plant:
     """Read a PLANT file, or raise an `InputError` that names the place and the cause."""
     content = read_toml(path)
     tables = content.get("stages")
+    if isinstance(tables, dict):
+        raise InputError(f"{path}: begin each stage with [[stages]], in double brackets.")
     if isinstance(tables, list) and len(tables) <= MAX_STAGES:
         content["stages"] = [_stage(table, path, number) for number, table in enumerate(tables, 1)]
     elif isinstance(tables, list):
         raise InputError(f"{path}: has {len(tables)} stages; the limit is {MAX_STAGES}.")
     return validated(Plant, content, path)
+
+
+def source_files(path: Path) -> list[Path]:
+    """Return a valid PLANT file and the capacity histories that it reads."""
+    capacities = (stage.get("capacity") for stage in read_toml(path)["stages"])
+    tables = (capacity for capacity in capacities if isinstance(capacity, dict))
+    return [path, *(path.parent / table["history"] for table in tables if "history" in table)]
 
 
 def _stage(table: Any, path: Path, number: int) -> Stage:
