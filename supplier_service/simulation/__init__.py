@@ -23,6 +23,7 @@ class SimulatedStage:
     """What happened at one stage."""
 
     name: str
+    hedging_point: float
     stockout_probability: float
     """The share of slots that ended with X ≤ 0."""
     stockout_probability_error: float
@@ -39,6 +40,7 @@ class Simulation:
     expected_backlog: float
     stages: tuple[SimulatedStage, ...]
     """In the order of the plant file."""
+    slots: int
     slots_needed: int
     """In a shorter run the batches are not independent, and the errors are too small."""
 
@@ -65,15 +67,17 @@ def simulate(
     stages = tuple(
         SimulatedStage(
             stage.name,
+            point,
             *_mean_and_error(counts, lengths),
             stockouts_are_scarce=bool(np.count_nonzero(counts) < _FEWEST_BATCHES),
         )
-        for stage, counts in zip(plant.stages, stockouts.T, strict=True)
+        for stage, point, counts in zip(plant.stages, hedging_points, stockouts.T, strict=True)
     )
     return Simulation(
         *_mean_and_error(costs, lengths),
         expected_backlog=float(backlog.sum() / slots),
         stages=stages,
+        slots=slots,
         slots_needed=_FEWEST_BATCHES * long_batch,
     )
 

@@ -111,7 +111,8 @@ def test_a_part_is_counted_in_its_own_units(quantity):
         part = {"quantity": q, "holding_cost": 1 / q, "capacity": MarkovProcess.constant(q)}
         return simulate(line({}, part), walk()[1], [2, 5 * q], slots=100_000, seed=1)
 
-    assert run(quantity).stages == run(1).stages
+    chances = [[s.stockout_probability for s in run(q).stages] for q in (quantity, 1)]
+    assert chances[0] == chances[1]
     assert run(quantity).cost == approx(run(1).cost)
 
 

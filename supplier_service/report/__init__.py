@@ -1,0 +1,1 @@
+"""What the supplier reads: plans and simulations as tables, JSON, CSV and a page."""

@@ -1,0 +1,48 @@
+"""The supplier's report: one page that holds its secrets, and is for its own eyes."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from matplotlib.axes import Axes
+
+from shared.report.charts import BLUE, ORANGE, chart
+from shared.report.numbers import amount
+from shared.report.page import render_page
+from supplier_service.case import Case
+from supplier_service.planning.results import Plan
+from supplier_service.report import wording
+from supplier_service.report.outline import outline
+
+_LONGEST_ODDS = 1e-9  # Longer odds would run into each other on the axis.
+
+
+def plan_page(case: Case, plan: Plan, service_costs: Mapping[float, float]) -> str:
+    """Return the page, given the cost of each of several stockout probabilities."""
+    draw = partial(_draw_costs, service_costs, case.terms.stockout_probability)
+    return render_page(
+        "supplier_service.report",
+        "plan.html",
+        case=case,
+        plan=plan,
+        wording=wording,
+        outline=outline(case.plant),
+        chart=chart("Cost of stock against the promised stockout chance", draw, height=2.4),
+    )
+
+
+def _draw_costs(costs: Mapping[float, float], promised: float, axes: Axes) -> None:
+    axes.semilogx(list(costs), list(costs.values()), "o-", color=BLUE)
+    axes.plot(promised, costs[promised], "o", color=ORANGE, markersize=10, label="This plan")
+    for chance, cost in costs.items():
+        change = f" ({cost / costs[promised] - 1:+z.0%})" if costs[promised] else ""
+        label = amount(cost) + ("" if chance == promised else change)
+        axes.annotate(label, (chance, cost), (0, 9), textcoords="offset points", ha="center")
+    odds = [f"1 in {amount(1 / chance)}" for chance in costs]
+    axes.set_xticks(list(costs), odds if min(costs) >= _LONGEST_ODDS else None)
+    axes.minorticks_off()
+    axes.set_xlim(2.5 * max(costs), min(costs) / 2.5)
+    axes.set_ylim(0, 1.25 * max(costs.values()) or 1)
+    axes.set_xlabel("Promised stockout chance (stricter to the right)")
+    axes.set_ylabel("Cost per slot")
+    axes.grid(axis="y")
+    axes.legend(loc="lower right")
