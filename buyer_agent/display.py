@@ -30,7 +30,7 @@ def show_round(buyer: Buyer, row: Round, *, stderr: bool = False) -> None:
     cells["Net"] = amount(row.net_savings)
     if few:
         prices = enumerate(row.price_signals or [None] * len(row.levels), 1)
-        cells |= {f"Price {n}": "–" if price is None else amount(price) for n, price in prices}
+        cells |= {f"Price {n}": tables.figure(price) for n, price in prices}
     file = sys.stderr if stderr else sys.stdout
     widths = {title: max(len(title), 7 if few else 11) for title in cells}
     if row.iteration == 1:
@@ -42,26 +42,26 @@ def show_round(buyer: Buyer, row: Round, *, stderr: bool = False) -> None:
 def show_deal(deal: Deal) -> None:
     """Print the result."""
     calls = deal.outcome.calls
-    _say(
+    say(
         "",
         wording.stop(deal),
         f"Calls: {calls.gradient} for gradients, {calls.savings} for savings.",
     )
-    _show_table(tables.states(deal))
-    _say("A price is what one more unit, ordered in that state, costs the supplier.", "")
-    _say(wording.headline(deal), wording.service(deal), wording.settlement(deal))
+    show_table(tables.states(deal))
+    say("A price is what one more unit, ordered in that state, costs the supplier.", "")
+    say(wording.headline(deal), wording.service(deal), wording.settlement(deal))
     if deal.contract:
-        _say("", *wording.orders(deal.buyer, deal.contract.terms), "")
-        _say(f"Your copy, with every digit: {deal.copy}")
+        say("", *wording.orders(deal.buyer, deal.contract.terms), "")
+        say(f"Your copy, with every digit: {deal.copy}")
 
 
 def show_summary(summary: Summary) -> None:
     """Print a catalogue's ranking."""
-    _show_table(tables.products(summary))
-    _say(wording.catalogue_headline(summary))
+    show_table(tables.products(summary))
+    say(wording.catalogue_headline(summary))
     copies = [deal.copy for deal in summary.values() if isinstance(deal, Deal) and deal.copy]
     if copies:
-        _say(f"Your copies, which say what to order in each state, are in {copies[0].parents[1]}.")
+        say(f"Your copies, which say what to order in each state, are in {copies[0].parents[1]}.")
 
 
 @contextmanager
@@ -84,12 +84,14 @@ def progress_bar(total: int) -> Iterator[Callable[[], None]]:
         yield advance
 
 
-def _say(*lines: str) -> None:
+def say(*lines: str) -> None:
+    """Print lines as plain text."""
     for line in lines:
         print(plain(line))
 
 
-def _show_table(content: tables.Table) -> None:
+def show_table(content: tables.Table) -> None:
+    """Print a table as plain text."""
     shown = table.Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for number, title in enumerate(content.header):
         shown.add_column(

@@ -17,6 +17,11 @@ class Table:
     words: tuple[int, ...] = ()
 
 
+def figure(value: float | None) -> str:
+    """Write a number, or a dash where there is none."""
+    return "–" if value is None else amount(value)
+
+
 def states(deal: Deal) -> Table:
     """Return each state's level and price signal, before and after."""
     first, last = deal.outcome.iterations[0], deal.outcome.iterations[-1]
@@ -27,42 +32,28 @@ def states(deal: Deal) -> Table:
     return Table(
         ("State", "Share of time", "Order before", "Order after", "Price before", "Price after"),
         [
-            (str(state), percent(share), *("–" if x is None else amount(x) for x in row))
+            (str(state), percent(share), *map(figure, row))
             for state, (share, row) in enumerate(zip(shares, numbers, strict=True), start=1)
         ],
     )
 
 
 def products(summary: Summary) -> Table:
-    """Return the ranking of the products that did not fail."""
-    return Table(
-        (
-            "Product",
-            "Net savings",
-            "Supplier saves",
-            "Your cost",
-            "Rebate",
-            "Per",
-            "Status",
-            "Stop",
-        ),
-        [
-            (
-                name,
-                *("–" if x is None else amount(x) for x in _money(deal)),
-                wording.slot(deal.buyer),
-                wording.status(deal),
-                deal.outcome.stop_reason.replace("_", " "),
-            )
-            for name, deal in summary.items()
-            if isinstance(deal, Deal)
-        ],
-        words=(0, 5, 6, 7),
-    )
+    """Return the ranking of a catalogue."""
+    money = "Net savings", "Supplier saves", "Your cost", "Rebate"
+    rows = []
+    for name, deal in summary.items():
+        if isinstance(deal, Deal):
+            stop = deal.outcome.stop_reason.replace("_", " ")
+            words = wording.slot(deal.buyer), wording.status(deal), stop
+            rows.append((name, *map(figure, _money(deal)), *words))
+        else:
+            rows.append((name, *[figure(None)] * len(money), "", "failed", ""))
+    return Table(("Product", *money, "Per", "Status", "Stop"), rows, words=(0, 5, 6, 7))
 
 
 def products_csv(summary: Summary) -> str:
-    """Return the ranking as CSV, failures included."""
+    """Return the ranking as CSV."""
     money = ["net_savings", "supplier_savings", "adjustment_cost", "rebate"]
     header = ["product", *money, "period", "status", "stop_reason", "contract", "error"]
     rows: list[list[Cell]] = []

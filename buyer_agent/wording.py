@@ -11,7 +11,7 @@ _STOPS = {
     "no_better_step": "Stopped because no trial step gained what the gradient promised. The "
     "supplier's cost has a corner or is noisy here, so better terms may exist.",
     "round_limit": "Stopped at the limit on rounds while still gaining, so better terms probably "
-    "exist. Raise --max-rounds, or try --method quasi-newton.",
+    "exist. Raise --max-rounds to look for them.",
     "interrupted": "Interrupted: these are the best terms so far, and nothing was signed.",
 }
 

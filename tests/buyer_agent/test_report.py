@@ -42,6 +42,8 @@ def test_the_page_opens_with_the_result_and_holds_nothing_of_the_suppliers(
             "The path of the negotiation",
             "Price signals",
             "The split of the savings",
+            "What to order",
+            "Each state in figures",
         ]
         assert page.evaluate("document.querySelectorAll('svg').length") == 4
         assert page.faults() == []
@@ -86,7 +88,7 @@ def test_odd_names_stay_text_in_the_terminal_the_csv_and_the_page(odd_catalogue,
     with opened(tmp_path / "all.html") as page:
         cells = page.evaluate("[...document.querySelectorAll('td.name')].map(c => c.innerText)")
         chart = page.evaluate("document.querySelector('svg').textContent")
-        assert set(cells) == set(SHOWN) and all(name in chart for name in SHOWN)
+        assert set(cells) >= set(SHOWN) and all(name in chart for name in SHOWN)
         assert page.evaluate("document.images.length") == 0 and page.faults() == []
 
 
