@@ -5,11 +5,9 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
 from buyer_agent.agent import Agent
-from buyer_agent.deal import Deal, Summary
+from buyer_agent.deal import NOT_REACHED, Deal, Summary
 from buyer_agent.preferences import load_product
 from shared.errors import ServiceError, SupplyContractsError
-
-NOT_REACHED = "Interrupted before this product was negotiated; run the same command again."
 
 
 def negotiate_catalogue(

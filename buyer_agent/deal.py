@@ -47,3 +47,10 @@ class Deal:
 
 Summary = dict[str, Deal | str]
 """For each product of a catalogue, best first, its deal or its error."""
+
+NOT_REACHED = "Interrupted before this product was negotiated; run the same command again."
+
+
+def failures(summary: Summary) -> dict[str, str]:
+    """Return the errors of the products that were tried."""
+    return {name: e for name, e in summary.items() if isinstance(e, str) and e != NOT_REACHED}

@@ -18,8 +18,8 @@ M = TypeVar("M", bound=BaseModel)
 _LARGEST_NUMBER = 1e60
 _PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
 _ADVICE = {
-    "unknown_product": "the key product, or in a folder the file's name, must be the supplier's "
-    "name for the product",
+    "unknown_product": 'give its name for the product as product = "…" in the file or, in a '
+    "folder, as the file's name",
     "invalid_request": "check that both sides run the same version",
     "wrong_baseline": "have it register what buyer-agent terms prints",
     "no_savings": "its costs have changed, so negotiate again",

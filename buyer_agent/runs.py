@@ -6,7 +6,7 @@ from pathlib import Path
 from buyer_agent import display, tables, wording
 from buyer_agent.agent import Agent
 from buyer_agent.catalogue import negotiate_catalogue
-from buyer_agent.deal import Deal
+from buyer_agent.deal import NOT_REACHED, Deal, failures
 from buyer_agent.preferences import load_buyer
 from buyer_agent.records import records_folder
 from shared.files import check_outputs, product_files, write_text
@@ -54,9 +54,10 @@ def run_catalogue(
         print_json({"products": products})
     else:
         display.show_summary(summary)
-    for name, error in summary.items():
-        if isinstance(error, str):
-            tell(f'Product "{name}" failed: {error}')
+    for name, error in failures(summary).items():
+        tell(f'Product "{name}" failed: {error}')
+    if NOT_REACHED in summary.values():
+        tell("Interrupted: run the same command again to carry on.")
     if csv:
         write_text(csv, tables.products_csv(summary))
     if report:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from buyer_agent import wording
-from buyer_agent.deal import Deal, Summary
+from buyer_agent.deal import NOT_REACHED, Deal, Summary
 from shared.report.numbers import amount, percent
 from shared.report.spreadsheet import Cell, csv_text
 
@@ -47,7 +47,7 @@ def products(summary: Summary) -> Table:
             stop = deal.outcome.stop_reason.replace("_", " ")
             words = wording.slot(deal.buyer), wording.status(deal), stop
             rows.append((name, *map(figure, _money(deal)), *words))
-        else:
+        elif deal != NOT_REACHED:
             rows.append((name, *[figure(None)] * len(money), "", "failed", ""))
     return Table(("Product", *money, "Per", "Status", "Stop"), rows, words=(0, 5, 6, 7))
 
@@ -63,7 +63,8 @@ def products_csv(summary: Summary) -> str:
             contract = deal.contract.id if deal.contract else None
             rows.append([name, *_money(deal), *words, contract, None])
         else:
-            rows.append([name, *[None] * len(money), None, "failed", None, None, deal])
+            status = "interrupted" if deal == NOT_REACHED else "failed"
+            rows.append([name, *[None] * len(money), None, status, None, None, deal])
     return csv_text(header, rows)
 
 

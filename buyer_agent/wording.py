@@ -1,6 +1,6 @@
 """A deal in a planner's words, for the terminal, the reports and the contract's copy."""
 
-from buyer_agent.deal import Deal, Summary
+from buyer_agent.deal import Deal, Summary, failures
 from buyer_agent.negotiation.settlement import asking_rebate
 from buyer_agent.preferences import Buyer
 from shared.protocol import Counteroffer, Terms
@@ -110,12 +110,12 @@ def catalogue_headline(summary: Summary) -> str:
     for deal in better:
         totals[slot(deal.buyer)] = totals.get(slot(deal.buyer), 0.0) + deal.outcome.net_savings
     saved = " plus ".join(f"{amount(total)} per {unit}" for unit, total in totals.items())
-    signed, failed = sum(bool(deal.contract) for deal in deals), len(summary) - len(deals)
     result = (
         f"New terms for {len(better)} of {len(summary)} products save the two companies {saved}"
+        if better
+        else "No product got better terms"
     )
-    return (
-        (result if better else "No product got better terms")
-        + f"; {signed or 'none'} signed"
-        + (f", {failed} failed." if failed else ".")
-    )
+    signed, failed = sum(bool(deal.contract) for deal in deals), len(failures(summary))
+    others = {"failed": failed, "not reached": len(summary) - len(deals) - failed}
+    counts = "".join(f", {count} {what}" for what, count in others.items() if count)
+    return f"{result}; {signed or 'none'} signed{counts}."

@@ -1,7 +1,7 @@
 """The buyer's reports. They hold nothing of the supplier's but the answers that it gave."""
 
 from buyer_agent import tables, wording
-from buyer_agent.deal import Deal, Summary
+from buyer_agent.deal import Deal, Summary, failures
 from buyer_agent.report import charts
 from shared.report.page import render_page
 
@@ -29,5 +29,5 @@ def catalogue_page(summary: Summary) -> str:
         headline=wording.catalogue_headline(summary),
         chart=charts.ranking(better) if better else "",
         products=tables.products(summary),
-        errors={name: error for name, error in summary.items() if name not in deals},
+        errors=failures(summary),
     )

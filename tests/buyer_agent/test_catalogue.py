@@ -131,7 +131,8 @@ def test_an_interrupted_run_resumes_and_signs_nothing_twice(negotiate, service, 
         network.after = stop_at_the_second_contract
         options = "--supplier", network.url, *QUICKLY, "--sign", "--jobs", 1
         process = start_buyer("negotiate", "buyers", *options)
-        _, err = process.communicate(timeout=120)
+        out, err = process.communicate(timeout=120)
+    assert ("1 not reached" in out and "carry on" in err) == (how == signal.SIGINT)
     assert process.returncode != 0 and "Traceback" not in err
     assert products_signed(service) == ["axle", "bolt"]
     resumed = negotiate(service.url, "--sign", "--json")
