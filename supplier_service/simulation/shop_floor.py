@@ -9,12 +9,13 @@ from numba import njit
 from numpy.typing import NDArray
 
 from shared.errors import InputError
-from shared.limits import MAX_SLOTS, MAX_STATES
+from shared.limits import MAX_STATES
 from shared.markov import Floats, MarkovProcess
 from supplier_service.plant import Plant
 from supplier_service.simulation.ticks import UNLIMITED, exact, tick_size
 
 _BLOCK = 1024
+_COARSEST_TICK = 1e-4  # As a share of mean demand.
 _GUIDE_BITS = 8
 _STAGE = np.dtype(
     [
@@ -60,11 +61,14 @@ class ShopFloor:
             for process, per_product in zip(processes, units, strict=True)
         ]
         points = [exact(w) / u for w, u in zip(hedging_points, units[:-1], strict=True)]
-        peak, highest = max(levels[-1]), max(map(abs, points))
-        if highest > MAX_SLOTS * peak:
-            raise InputError(f"a hedging point is over the limit of {MAX_SLOTS:g} slots' demand.")
-        every_level = [level for row in levels for level in row]
-        tick = tick_size(every_level, unit=peak, largest=2 * highest + slots * peak)
+        peak = max(levels[-1])
+        largest = 2 * max(map(abs, points)) + slots * peak
+        if largest / UNLIMITED > _COARSEST_TICK * demand.mean:
+            raise InputError(
+                "a hedging point or the highest demand level is too large beside mean demand to "
+                "simulate accurately; lower it, or use fewer slots."
+            )
+        tick = tick_size([level for row in levels for level in row], unit=peak, largest=largest)
 
         random = np.random.default_rng(seed)
         chains = np.zeros(len(processes), _CHAIN)

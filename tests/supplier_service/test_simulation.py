@@ -156,5 +156,7 @@ def test_the_seed_decides_the_run():
 def test_what_cannot_be_simulated_is_refused():
     with pytest.raises(UnmeetableTermsError, match="load of 120%"):
         simulate(*walk(up=0.6), [3], slots=1000, seed=1)
-    with pytest.raises(InputError, match="hedging point is over the limit"):
+    with pytest.raises(InputError, match="too large beside mean demand"):
         simulate(*walk(), [1e15], slots=1000, seed=1)
+    with pytest.raises(InputError, match="too large beside mean demand"):
+        simulate(line({}), independent([1, 1e15], [1, 0]), [3], slots=1000, seed=1)
