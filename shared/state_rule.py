@@ -1,16 +1,17 @@
 """The rule that tells which demand state a period is in, from what the buyer sees that day."""
 
-from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from shared.history import Period
 from shared.limits import MAX_STATES
+from shared.markov import Floats
 from shared.model import Amount, Model, Probability
-
-Period = Literal["day", "workday", "week", "month", "quarter", "year"]
 
 _Cuts = Annotated[tuple[Amount, ...], Field(max_length=MAX_STATES)]
 
@@ -54,15 +55,15 @@ class StateRule(Model):
         """How many states the rule tells apart."""
         return sum(len(cuts) + 1 for cuts in self.demand_cuts)
 
-    def classify(self, demands: Sequence[float]) -> list[int]:
-        """Return the state of each period of a history, counting from 0."""
-        firsts = [0, *accumulate(len(cuts) + 1 for cuts in self.demand_cuts)]
-        recent = recent_demand(demands, smoothing=self.smoothing, start=self.start)
-        bands = (bisect_left(self.recent_cuts, value) for value in recent)
-        return [
-            firsts[band] + bisect_left(self.demand_cuts[band], demand)
-            for band, demand in zip(bands, demands, strict=True)
-        ]
+    def classify(self, demands: Floats, recent: Floats) -> NDArray[np.intp]:
+        """Return each period's state, counting from 0, given its own and its recent demand."""
+        bands = np.searchsorted(self.recent_cuts, recent)
+        states, first = np.empty_like(bands), 0
+        for band, cuts in enumerate(self.demand_cuts):
+            inside = bands == band
+            states[inside] = first + np.searchsorted(cuts, demands[inside])
+            first += len(cuts) + 1
+        return states
 
     def describe(self) -> list[str]:
         """Return, for each state, the words that finish "order this much …"."""
@@ -89,10 +90,12 @@ class StateRule(Model):
         )
 
 
-def recent_demand(demands: Iterable[float], *, smoothing: float, start: float) -> list[float]:
+def recent_demand(demands: Floats, *, smoothing: float, start: float) -> Floats:
     """Return the exponential average at the end of each period, that period included."""
-    averages = accumulate(demands, lambda old, new: old + smoothing * (new - old), initial=start)
-    return list(averages)[1:]
+    averages = accumulate(
+        demands.tolist(), lambda old, new: old + smoothing * (new - old), initial=start
+    )
+    return np.array(list(averages)[1:])
 
 
 def _spans(cuts: Sequence[float]) -> list[str]:

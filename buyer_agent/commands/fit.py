@@ -1,0 +1,64 @@
+"""`buyer-agent fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from buyer_agent.commands import history_options as options
+from shared.errors import InputError
+from shared.history import Period
+from shared.terminal import JsonFlag
+
+
+def fit(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="Past orders, as CSV, TSV, text, xlsx or xls.", readable=False
+        ),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="BUYER",
+            help="Write a buyer file; with --all-products, a folder of them.",
+            readable=False,
+        ),
+    ] = None,
+    period: Annotated[
+        Period | None,
+        typer.Option(help="The length of one slot.", show_default="that of the dates"),
+    ] = None,
+    all_products: Annotated[
+        bool, typer.Option("--all-products", help="Fit each product in the sheet.")
+    ] = False,
+    force: Annotated[bool, typer.Option("--force", help="Let --out replace files.")] = False,
+    as_json: JsonFlag = False,
+    column: options.Column = None,
+    date_column: options.DateColumn = None,
+    sheet: options.Sheet = None,
+    decimal: options.Decimal = None,
+    date_order: options.Order = None,
+    product_column: options.ProductColumn = None,
+    product: options.Product = None,
+) -> None:
+    """Turn a history of your orders into a demand model, and a file to negotiate with."""
+    from buyer_agent.histories.fit_runs import fit_catalogue, fit_product
+    from shared.history.reading.choices import Choices
+
+    if force and out is None:
+        raise InputError("--force lets --out replace files; give --out too.")
+    if all_products and product is not None:
+        raise InputError("--product picks one product, and --all-products all; give only one.")
+    choices = Choices(
+        column=column,
+        date_column=date_column,
+        period=period,
+        sheet=sheet,
+        decimal=decimal,
+        date_order=date_order,
+        product_column=product_column,
+        product=product,
+    )
+    (fit_catalogue if all_products else fit_product)(file, choices, out, force, as_json)

@@ -1,0 +1,1 @@
+"""What the buyer does with its own history: fit it, and replay it under agreed levels."""

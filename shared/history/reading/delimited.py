@@ -1,0 +1,126 @@
+"""Split text into rows and fields."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+
+from shared.errors import InputError
+from shared.history import DecimalMark
+from shared.history.reading.cells import Kind, kind_of
+from shared.history.reading.dates import SERIALS
+from shared.history.reading.grid import Grid
+
+_ALIGNED, _WHOLE_LINE = "  ", "\n"
+_SEPARATORS = ("\t", ";", "|", _ALIGNED, ",", " ", _WHOLE_LINE)
+_OTHER_FORMATS = ("<!doctype", "<html", "<?xml", "<table", "%pdf", '{"', "{\n", "[{", "[\n")
+_SAMPLE_LINES = 150
+_SAMPLE_SIZE = 200_000
+
+
+def read_delimited(text: str, where: str, decimal: DecimalMark | None) -> Grid:
+    """Return the grid of a CSV, TSV or plain-column file."""
+    text = re.sub(r"\r\r\n|\r\n?", "\n", text).lstrip("\ufeff")
+    head = text[:_SAMPLE_SIZE]
+    controls = len(re.findall("[\x01-\x08\x0e-\x19]", head))
+    if head.lstrip().lower().startswith(_OTHER_FORMATS) or controls > 2 + len(head) / 100:
+        raise InputError(f"{where}: is not a table that can be read; save it as CSV or xlsx.")
+    if declared := re.match(r'(?i) *"?sep=([^"\n])"?[,;\t ]*(?=\n)', text):
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        lines = [line for line in head.split("\n") if line.strip()]
+        separator = _separator(lines[:-1] if len(text) > len(head) else lines, where, decimal)
+    return Grid.of(_rows(text, separator, where), where, separator)
+
+
+def _separator(lines: list[str], where: str, decimal: DecimalMark | None) -> str:
+    """Return the separator that leaves the most digits inside whole numbers and dates."""
+    sample = lines[:_SAMPLE_LINES] + lines[_SAMPLE_LINES :: len(lines) // _SAMPLE_LINES + 1]
+    text = "".join(sample)
+    scores = {
+        mark: sum(_digits(line, mark) for line in sample)
+        for mark in _SEPARATORS
+        if mark in text or mark == _WHOLE_LINE
+    }
+    best = max(scores, key=scores.__getitem__)
+    if best in {",", " "} and scores[_WHOLE_LINE] >= 0.9 * scores[best] > 0:
+        return _WHOLE_LINE if _is_one_column(lines, best, where, decimal) else best
+    return best
+
+
+def _is_one_column(lines: list[str], mark: str, where: str, decimal: DecimalMark | None) -> bool:
+    """Decide whether lines such as 12,5 or 1 234 hold one number or two."""
+    places = [at for at, line in enumerate(lines) if _digits(line, _WHOLE_LINE)]
+    rows = [lines[at].strip().split(mark) for at in places]
+    if {len(row) for row in rows} != {max(len(rows[0]), 2)}:
+        return True
+    if decimal or any(re.match(r"0\d", row[1]) for row in rows):
+        return True
+    if _could_be_periods([row[0] for row in rows]):
+        return False
+    if mark == " ":
+        return True
+    if places[0] > 0:
+        return len(_fields(lines[places[0] - 1], mark)) != len(rows[0])
+    raise InputError(
+        f'{where}: "{lines[0].strip()}" could be one number or two columns; '
+        "for one number give --decimal comma or --decimal point, or else add a header."
+    )
+
+
+def _could_be_periods(cells: list[str]) -> bool:
+    if not all(cell.isascii() and cell.isdigit() for cell in cells):
+        return False
+    numbers = sorted(map(int, cells))
+    return (
+        numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+        or (numbers[0] in SERIALS and numbers[-1] in SERIALS)
+        or all(re.fullmatch(r"(19|20)\d\d[0-5]\d([0-3]\d)?", cell) for cell in cells)
+    )
+
+
+def _digits(line: str, separator: str) -> int:
+    kinds = [(field, kind_of(field.strip())) for field in _fields(line, separator)[:50]]
+    if all(kind != Kind.NUMBER for _, kind in kinds):
+        return 0
+    values = (field for field, kind in kinds if kind in (Kind.NUMBER, Kind.DATE))
+    return sum(map(str.isdigit, "".join(values)))
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    try:
+        return next(_reader([line], separator, strict=False), [])
+    except csv.Error:
+        return []
+
+
+def _reader(lines: Iterable[str], separator: str, *, strict: bool) -> Iterator[list[str]]:
+    if separator == _ALIGNED:
+        lines, separator = (re.sub(" {2,}", "\t", line.strip()) for line in lines), "\t"
+    elif separator == _WHOLE_LINE:
+        separator = "\x1f"
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _rows(text: str, separator: str, where: str) -> Iterator[list[str]]:
+    """Yield the rows, but never let a stray quote swallow the rows after it."""
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="\n")
+    record: list[str] = []
+
+    def recorded() -> Iterator[str]:
+        for line in lines:
+            record.append(line)
+            yield line
+
+    number = 1
+    try:
+        for row in _reader(recorded(), separator, strict=False):
+            if len(record) > 1 or (row and row[-1].endswith("\n")):
+                next(_reader(record, separator, strict=True))
+            record.clear()
+            yield row
+            number += 1
+    except csv.Error:
+        raise InputError(
+            f'{where}, row {number}: a quote (") opens and does not close; mend that row.'
+        ) from None

@@ -1,0 +1,162 @@
+"""Find the header and the data among a sheet's titles, notes and totals."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared.errors import InputError
+from shared.history.reading.account import Account, Ints, Mask, listed, quoted
+from shared.history.reading.cells import Kind, text_of
+from shared.history.reading.column import Column
+from shared.history.reading.grid import Grid
+from shared.history.reading.words import folded, meaning
+
+_TOP_ROWS = 50
+_LEAST_DATES_ACROSS = 6
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns that hold something, from the first row of data to the last."""
+
+    where: str
+    columns: list[Column]
+
+    @property
+    def rows(self) -> Ints:
+        """The rows, as a spreadsheet numbers them."""
+        return self.columns[0].rows
+
+    def only(self, keep: Mask) -> Self:
+        """Return the table with only some of its rows."""
+        return self if keep.all() else replace(self, columns=[c.only(keep) for c in self.columns])
+
+    def matching(self, name: str) -> list[Column]:
+        """Return the columns with a name: exactly, or in any letter case, or as a position."""
+        return (
+            [column for column in self.columns if column.header == name.strip()]
+            or [c for c in self.columns if c.header and folded(c.header) == folded(name)]
+            or [column for column in self.columns if str(column.position) == name.strip()]
+        )
+
+    def named(self, name: str, option: str) -> Column:
+        """Return the one column that an option names."""
+        found = self.matching(name)
+        if len(found) > 1:
+            raise InputError(
+                f"{self.where}: columns {listed([str(c.position) for c in found])} are each "
+                f"named {quoted(name)}; give {option} the number of one."
+            )
+        if not found:
+            raise InputError(
+                f"{self.where}: has no column {quoted(name)} with data for {option}; "
+                f"it has {listed([str(column) for column in self.columns])}."
+            )
+        return found[0]
+
+
+def find_table(grid: Grid, account: Account) -> Table | None:
+    """Return the table in a grid, or `None` if it has no column of numbers."""
+    grid = _upright(grid, account)
+    kinds = grid.kinds[grid.codes]
+    rows = np.flatnonzero(kinds.any(axis=1))
+    kinds = kinds[rows]
+    usual = _usual_kinds(kinds)
+    data = _like_data(kinds, usual)
+    if not data.any():
+        return None
+    usual = _usual_kinds(kinds[data])
+    first, last = _first_row(kinds, usual, data), np.flatnonzero(data)[-1]
+    used = np.flatnonzero(usual)
+    above = [int(row) for row in rows[:first][-_TOP_ROWS:] if _could_head(grid, row, usual)]
+    header = max(reversed(above), key=lambda row: _merit(grid, row, used), default=None)
+    body = rows[first : last + 1]
+    account.leave_out(rows[:first][rows[:first] != header] + 1, "above the data")
+    account.leave_out(rows[last + 1 :] + 1, "below the data")
+    names = [""] * len(usual)
+    if header is not None:
+        repeated = (grid.codes[body] == grid.codes[header]).all(axis=1)
+        account.leave_out(body[repeated] + 1, "the header again")
+        body = body[~repeated]
+        _check_widths(grid, header, rows[data])
+        names = [" ".join(text_of(grid.cells[code]).split()) for code in grid.codes[header]]
+    numbers = body + 1
+    columns = [
+        Column(grid, int(at) + 1, names[at], Kind(usual[at]), grid.codes[body, at], numbers)
+        for at in used
+    ]
+    return Table(grid.where, columns) if len(body) and Kind.NUMBER in usual else None
+
+
+def _upright(grid: Grid, account: Account) -> Grid:
+    """Turn a sheet that has its dates across the top."""
+    dates = grid.kinds[grid.codes[:_TOP_ROWS]] == Kind.DATE
+    across = dates.sum(axis=1)
+    if across.max(initial=0) < _LEAST_DATES_ACROSS or dates.sum(axis=0).max() > 2:
+        return grid
+    account.notes.append("The dates run across the sheet, so its columns are called rows here.")
+    codes = grid.codes.T.copy()
+    codes[:, : across.argmax()] = 0
+    return replace(grid, codes=codes, widths=np.full(len(codes), codes.shape[1]))
+
+
+def _usual_kinds(kinds: NDArray[np.int8]) -> Ints:
+    """Return what most of each column's cells look like. A header does not outvote one value."""
+    numbers, dates, texts = (
+        (kinds == kind).sum(axis=0) for kind in (Kind.NUMBER, Kind.DATE, Kind.TEXT)
+    )
+    values = np.where(dates > numbers, Kind.DATE, Kind.NUMBER)
+    others = np.where(kinds.any(axis=0), Kind.TEXT, Kind.EMPTY)
+    return np.where(numbers + dates >= np.maximum(texts, 1), values, others)
+
+
+def _like_data(kinds: NDArray[np.int8], usual: Ints) -> Mask:
+    """Mark the rows that have a date, or a number where there are no dates, and are no remark."""
+    values = (usual == Kind.NUMBER) | (usual == Kind.DATE)
+    fitting, filled = kinds == usual, kinds > 0
+    dense = (usual > 0) & (2 * fitting.sum(axis=0) >= len(kinds))
+    dates = dense & (usual == Kind.DATE)
+    if dates.any():
+        anchored = fitting[:, dates].any(axis=1) & (filled.sum(axis=1) > 1)
+    else:
+        anchored = (fitting | (kinds == Kind.UNKNOWN))[:, values].any(axis=1)
+    # As in "Total, 120" or "Printed, 2024-01-31": words come first, where a value should be.
+    leading = filled.argmax(axis=1)
+    remark = (kinds[np.arange(len(kinds)), leading] == Kind.TEXT) & values[leading]
+    remark &= fitting[:, values].sum(axis=1) < 2
+    like: Mask = anchored & ~remark
+    return like
+
+
+def _first_row(kinds: NDArray[np.int8], usual: Ints, data: Mask) -> int:
+    """Return where the data starts, passing over a title that holds a date or a number."""
+    dense = (usual > 0) & ((kinds[data] > 0).mean(axis=0) > 0.8)
+    values = dense & (usual != Kind.TEXT)
+    top = kinds[: 4 * _TOP_ROWS]
+    typical = data[: len(top)] & (top == usual)[:, values].all(axis=1) & top[:, dense].all(axis=1)
+    wordy = (top[:, values] == Kind.TEXT).all(axis=1) & values.any()
+    start = np.flatnonzero(wordy[: typical.argmax()]).max(initial=-1) + 1
+    return int(start + data[start:].argmax())
+
+
+def _could_head(grid: Grid, row: int, usual: Ints) -> bool:
+    """Whether a row names most of the columns, where a title would fill only the first."""
+    filled = grid.kinds[grid.codes[row]][usual > 0] > 0
+    return bool(filled[1:].sum() * 2 >= len(filled) - 1 and filled.any())
+
+
+def _merit(grid: Grid, row: int, used: Ints) -> tuple[int, int]:
+    """Rank a header above a row of units below it, and above a row of groups over it."""
+    codes = {code for code in grid.codes[row, used] if grid.kinds[code]}
+    return len(codes), sum(meaning(text_of(grid.cells[code])) is not None for code in codes)
+
+
+def _check_widths(grid: Grid, header: int, rows: Ints) -> None:
+    spilt = grid.kinds[grid.codes[rows, grid.widths[header] :]].any(axis=1) & (rows > header)
+    if spilt.any():
+        raise InputError(
+            f"{grid.where}, row {rows[spilt.argmax()] + 1}: has more fields than the header in "
+            f"row {header + 1}; put quotes around any value that holds the separator."
+        )

@@ -1,0 +1,110 @@
+"""What a header says about its column, in the languages that planners most often use.
+
+A header in another language is no obstacle: its column is then judged by content alone.
+"""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import Literal
+
+Meaning = Literal[
+    "quantity", "amount", "money", "returns", "other", "identifier", "product",
+    "date", "year", "quarter", "month", "week", "day", "clock",
+]  # fmt: skip
+
+TIME_MEANINGS = frozenset({"date", "year", "quarter", "month", "week", "day", "clock"})
+
+# The first meaning that has one of a header's words is the header's meaning.
+_WORDS: dict[Meaning, str] = {
+    "money": """price prices cost costs revenue turnover profit margin discount tax vat freight
+        usd eur gbp chf $ € £ ¥ preis einzelpreis stückpreis gesamtpreis umsatz betrag rabatt mwst
+        prix montant remise tva precio importe descuento preço prezzo importo prijs bedrag pris
+        cena fiyat tutar цена стоимость выручка 单价 价格 金额 単価 価格 金額 단가 금액""",
+    "returns": "returns returned refunds retouren retoure retours devoluciones возвраты 退货 返品",
+    "other": """inventory onhand balance forecast budget percent pct % temperature temp rating
+        promo promotion holiday flag bestand prognose prévision остаток прогноз""",
+    "quantity": """quantity quantities qty qte units pieces pcs demand menge bestellmenge anzahl
+        stück stückzahl stk bedarf nachfrage quantité demande unités cantidad unidades demanda
+        quantidade qtd qtde quantità qtà domanda aantal hoeveelheid antal antall määrä ilość
+        množství počet mennyiség miktar adet количество кол кількість спрос ποσότητα
+        数量 销量 需求量 需要 受注数 수량""",
+    "date": """date dates datetime timestamp datum bestelldatum auftragsdatum lieferdatum
+        belegdatum buchungsdatum fecha dato päivämäärä pvm tarih дата ημερομηνία
+        日期 日付 年月日 年月 날짜 일자""",
+    "identifier": """id no nr num number # ref reference code zip postcode phone invoice index
+        nummer auftragsnummer bestellnummer kundennummer belegnummer kundennr plz numéro número
+        código codice numer номер код 编号 订单号 番号""",
+    "amount": """sales sold orders ordered amount value total sum volume output production
+        shipped absatz wert summe gesamt ventes valeur ventas valor vendas vendite valore totale
+        verkoop sprzedaż продажи сумма""",
+    "clock": "weekday dow dayofweek hour minute wochentag stunde uhrzeit heure hora",
+    "year": "year yr yyyy jahr année an año ano anno jaar år vuosi rok év yıl год рік 年 年份 년",
+    "quarter": "quarter qtr quartal trimestre kwartaal квартал",
+    "month": """month mon mm monat mois mes mese maand månad måned kuukausi miesiąc měsíc hónap ay
+        месяц місяць 月 月份 월""",
+    "week": """week wk woche kw kalenderwoche semaine semana settimana vecka uge tydzień
+        неделя 周 週""",
+    "day": "day dd tag jour día giorno dag päivä dzień den gün день 日 일",
+}
+_PERIOD_WORDS = "data period periode periodo time период"
+_PRODUCT_WORDS = """product products item sku article part material stockcode ean upc gtin produkt
+    artikel artikelnummer artikelnr materialnummer produit producto artículo produto artigo prodotto
+    articolo vara tuote towar ürün товар продукт артикул номенклатура
+    产品 商品 製品 品番 품목 제품"""
+_NAMING_WORDS = "name description desc nom nombre nome naam bezeichnung de du del"
+_OTHER_IDENTIFIERS = "customer client account store shop line row kunde cliente клиент"
+_TOTAL_WORDS = """total totals subtotal sum average mean count summe gesamt gesamtsumme
+    gesamtergebnis ergebnis zwischensumme insgesamt mittelwert totaux somme moyenne totale totales
+    suma soma totaal summa totalt yhteensä razem celkem összesen toplam итого итог всего разом
+    σύνολο 合计 总计 小计 合計 総計 小計 합계"""
+
+
+def folded(text: str) -> str:
+    """Drop letter case, accents and stray spaces."""
+    letters = unicodedata.normalize("NFKD", text).casefold().replace("ı", "i")
+    return " ".join("".join(char for char in letters if not unicodedata.combining(char)).split())
+
+
+def words_of(text: str) -> frozenset[str]:
+    """Split a text into folded words, also where it is written likeThis."""
+    return frozenset(
+        re.findall(r"[^\W\d_]+|[$€£¥%#]", folded(re.sub("(?<=[a-z])(?=[A-Z])", " ", text)))
+    )
+
+
+@lru_cache
+def _vocabulary(words: str) -> frozenset[str]:
+    return frozenset(folded(words).split())
+
+
+@lru_cache(maxsize=4096)
+def meaning(header: str) -> Meaning | None:
+    """Return what a header says that its column holds."""
+    words = words_of(re.sub(r"(?i)\b(number|no\.?|#) of\b", "", header))
+    if not re.search(r"\d", header):  # "Product 1" is a product, not a column of products.
+        rest = words - _vocabulary(_WORDS["identifier"]) - _vocabulary(_NAMING_WORDS)
+        if rest and rest <= _vocabulary(_PRODUCT_WORDS):
+            return "product"
+        if rest and rest <= _vocabulary(_OTHER_IDENTIFIERS):
+            return "identifier"
+    if words == {"stock"} or {"on", "hand"} <= words:
+        return "other"
+    found = [name for name, known in _WORDS.items() if words & _vocabulary(known)]
+    if found[:1] == ["identifier"] and found[-1] in TIME_MEANINGS:  # As in "Week no".
+        return found[-1]
+    if not found and words and words <= _vocabulary(_PERIOD_WORDS):
+        return "date"
+    return found[0] if found else None
+
+
+def is_total(text: str, *, alone: bool = False) -> bool:
+    """Whether a label speaks of a total; with `alone`, of nothing else."""
+    words, totals = words_of(text), _vocabulary(_TOTAL_WORDS)
+    return bool(words & totals) and not (alone and words - totals - {"grand", "sub", "general"})
+
+
+def known_words(text: str) -> int:
+    """Count the words of a text that a header or a total might use."""
+    lists = *_WORDS.values(), _PRODUCT_WORDS, _TOTAL_WORDS
+    return sum(any(word in _vocabulary(known) for known in lists) for word in words_of(text))
