@@ -17,12 +17,12 @@ from tests.service_support import PLANT
 
 @contextlib.contextmanager
 def service_in_thread(database, plant=PLANT, *, backend=None):
-    """Give the `Service`, with `url` and `ledger` added."""
+    """Give the `Service`, with `url` added."""
     with contextlib.closing(Ledger(database)) as ledger, listen("127.0.0.1", 0) as listener:
         ledger.migrate()
         solver = Solver(load_catalogue(plant), backend or Threads())
         service = Service(solver, ledger, rate_limit=1_000, open_to_anyone=False)
-        service.url, service.ledger = f"http://127.0.0.1:{listener.getsockname()[1]}", ledger
+        service.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         server = uvicorn.Server(uvicorn.Config(create_app(service), log_config=None, ws="none"))
         thread = threading.Thread(target=server.run, args=([listener],))
         thread.start()

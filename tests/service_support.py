@@ -95,7 +95,8 @@ _PRIVATE = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 
 def scheduler(address):
-    return started("dask", "scheduler", "--port", address.rpartition(":")[2], *_PRIVATE)
+    protocol, _, port = address.split(":")
+    return started("dask", "scheduler", "--protocol", protocol, "--port", port, *_PRIVATE)
 
 
 def worker(address):

@@ -1,25 +1,17 @@
 """Decide who is asking, and whether they may, before reading what they ask."""
 
-import ipaddress
 from collections.abc import Callable, Coroutine
 from typing import Any
 
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
 
+from shared.loopback import is_loopback
 from supplier_service.api.body import CheckedRequest
 from supplier_service.api.problems import Refusal
 from supplier_service.api.service import Service
 from supplier_service.ledger.buyers import key_holder
 from supplier_service.ledger.schema import ANONYMOUS
-
-
-def is_loopback(host: str) -> bool:
-    """Say whether a name or an address can only mean this machine."""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 async def identify(request: Request) -> str:

@@ -33,7 +33,9 @@ def start_logging() -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonLines())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    for logger in map(logging.getLogger, list(logging.root.manager.loggerDict)):
+        # Dask gives several loggers a handler and a level of their own as it is imported.
+        logger.handlers, logger.propagate = [], True
+        logger.setLevel(logging.NOTSET)
     logging.getLogger("supplier_service").setLevel(logging.INFO)
-    logging.getLogger("distributed").handlers.clear()
-    logging.getLogger("distributed").propagate = True
     logging.captureWarnings(True)

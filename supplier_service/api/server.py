@@ -1,5 +1,6 @@
 """Listen on a socket, with or without TLS, until told to stop."""
 
+import asyncio.constants
 import logging
 import signal
 import socket
@@ -11,10 +12,11 @@ from prometheus_client import start_http_server
 
 from shared.errors import InputError, ServiceError
 from shared.files import read_bytes
-from supplier_service.api.access import is_loopback
+from shared.loopback import is_loopback
 from supplier_service.api.app import create_app
 from supplier_service.api.logs import start_logging
 from supplier_service.api.service import Service
+from supplier_service.ledger.buyers import list_buyers
 
 _log = logging.getLogger(__name__)
 
@@ -69,6 +71,8 @@ def run(
 ) -> None:
     """Serve until SIGTERM or Ctrl-C, then answer the requests in hand and return."""
     start_logging()
+    # An idle client never answers TLS's goodbye, and Uvicorn has no setting for the 30 s wait.
+    asyncio.constants.SSL_SHUTDOWN_TIMEOUT = 2
     config = uvicorn.Config(
         create_app(service),
         ssl_certfile=certificate,
@@ -87,8 +91,10 @@ def run(
     address, port = listener.getsockname()[:2]
     host = f"[{address}]" if ":" in address else address
     url = f"{'https' if certificate else 'http'}://{host}:{port}"
-    fields = {"url": url, "products": len(service.solver.plants), "ledger": service.ledger_name}
+    fields = {"url": url, "products": len(service.solver.plants), "ledger": service.ledger.name}
     _log.info("listening", extra={"fields": fields})
+    if not list_buyers(service.ledger):
+        _log.info("no buyer is registered, so no key is needed")
     if not certificate and not is_loopback(address):
         _log.warning("without --tls-cert, keys and terms cross the network in the clear")
     server.run([listener])

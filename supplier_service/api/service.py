@@ -38,7 +38,7 @@ class Service:
         self, solver: Solver, ledger: Ledger, *, rate_limit: int, open_to_anyone: bool
     ) -> None:
         self.solver = solver
-        self.ledger_name = ledger.name
+        self.ledger = ledger
         self.allowance = Allowance(rate_limit)
         self.open_to_anyone = open_to_anyone
         # Apart, so that writers who wait for a lock do not hold up the check of a key.

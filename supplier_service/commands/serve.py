@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from shared.errors import InputError
+from shared.loopback import is_loopback
 from supplier_service.commands.ledger_option import DEFAULT_DATABASE, Database
 
 if TYPE_CHECKING:
@@ -49,7 +50,6 @@ def serve(
 ) -> None:
     """Answer buyers over HTTP, and sign contracts with them."""
     from supplier_service.api import server
-    from supplier_service.api.access import is_loopback
     from supplier_service.api.service import Service
     from supplier_service.catalogue import load_catalogue
     from supplier_service.ledger.buyers import list_buyers

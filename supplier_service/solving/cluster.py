@@ -43,8 +43,8 @@ class Cluster:
     async def running(self) -> AsyncIterator[None]:
         keeper = asyncio.create_task(self._stay_connected())
         yield
-        keeper.cancel()
-        await asyncio.wait([keeper])
+        while keeper.cancel():  # Dask swallows a cancellation that comes while it is closing.
+            await asyncio.wait([keeper], timeout=2)
 
     async def run(self, job: Job) -> float | Gradient:
         client = self._client

@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
 import yaml
@@ -60,6 +61,16 @@ def test_each_container_sees_its_own_secret_and_only_this_machine_sees_a_port():
     assert SERVICES.keys() - having("profiles").keys() == {"supplier", "buyer"}
     assert SERVICES["buyer"]["depends_on"] == {"supplier": {"condition": "service_healthy"}}
     assert "\nUSER 10001\n" in (ROOT / "Dockerfile").read_text()
+
+
+def test_the_image_gets_what_the_build_needs_and_nothing_else():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    needed = {"pyproject.toml", project["project"]["readme"], *packages}
+    needed.update(project["project"].get("license-files", []))
+    rules = (ROOT / ".dockerignore").read_text().splitlines()
+    assert "*" in rules
+    assert {rule[1:] for rule in rules if rule.startswith("!")} == needed
 
 
 def test_the_buyers_command_negotiates_with_the_suppliers(tmp_path):

@@ -91,11 +91,8 @@ def test_one_buyer_cannot_fill_the_queue(service, backend, pool, monkeypatch):
         waiting = [pool.submit(one_solve, acme, 1), pool.submit(one_solve, bolt, 2)]
         eventually(lambda: len(backend.jobs) == 2)
         refused = one_solve(acme, 3)
-        assert (*refusal(refused), refused.headers["Retry-After"]) == (
-            429,
-            "too_many_requests",
-            "1",
-        )
+        assert refusal(refused) == (429, "too_many_requests")
+        assert refused.headers["Retry-After"] == "1"
         backend.released.set()
         assert [reply.result().status_code for reply in waiting] == [200] * 2
         assert one_solve(acme, 3).status_code == 200

@@ -69,17 +69,15 @@ def test_tls_and_a_clean_stop_with_work_in_hand(tmp_path):
         eventually(refuses_connections)
         yield content[10:]
 
-    with started(
-        "supplier-service", "serve", PLANT, "--port", port, *options, cwd=tmp_path
-    ) as server:
-        with connect(url, verify=trusting) as client, connect(url) as stranger:
-            eventually(lambda: answers(client))
-            with pytest.raises(httpx.ConnectError, match="CERTIFICATE_VERIFY_FAILED"):
-                stranger.get("/health")
-            headers = {"Content-Type": "application/json"}
-            reply = client.post("/gradient", content=interrupted_body(), headers=headers)
+    serve = ("supplier-service", "serve", PLANT, "--port", port, *options)
+    with started(*serve, cwd=tmp_path) as server, connect(url, verify=trusting) as client:
+        eventually(lambda: answers(client))
+        with connect(url) as stranger, pytest.raises(httpx.ConnectError, match="CERTIFICATE"):
+            stranger.get("/health")
+        headers = {"Content-Type": "application/json"}
+        reply = client.post("/gradient", content=interrupted_body(), headers=headers)
         assert len(reply.json()["gradient"]) == 3
-        assert server.wait(60) == 0
+        assert server.wait(20) == 0  # Though the client still holds an idle connection.
         assert log_lines(server)[-1]["event"] == "stopped"
 
 

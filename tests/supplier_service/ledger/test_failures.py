@@ -27,7 +27,15 @@ def ids_by_rebate(database):
     return sorted((contract["rebate"], contract["id"]) for contract in listed)
 
 
-@pytest.mark.parametrize("rounds", [2, pytest.param(50, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("database", "rounds"),
+    [
+        ("sqlite", 3),
+        pytest.param("sqlite", 50, marks=pytest.mark.slow),
+        pytest.param("postgresql", 50, marks=pytest.mark.slow),
+    ],
+    indirect=["database"],
+)
 def test_killing_the_server_while_it_signs(database, rounds):
     acknowledged, in_doubt = {}, []
     rebates, pause = (n / 1e5 for n in range(10**6)), random.Random(0)

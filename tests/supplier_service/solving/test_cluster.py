@@ -1,10 +1,12 @@
 """Real `dask scheduler` and `dask worker` processes, some of which are killed."""
 
 import json
+import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import trustme
 
 from shared.errors import UnmeetableTermsError
 from shared.protocol import Terms
@@ -27,7 +29,7 @@ from tests.service_support import (
     worker,
     write_catalogue,
 )
-from tests.support import free_port, run, serving
+from tests.support import ROOT, free_port, run, serving
 
 UNAVAILABLE = (503, "unavailable")
 
@@ -84,6 +86,25 @@ def test_a_lost_scheduler_gives_503_until_it_returns(address):
         server.terminate()
         assert server.wait(60) == 0
         assert log_lines(server)[-1]["event"] == "stopped"
+
+
+@pytest.mark.slow
+def test_the_guides_settings_put_the_cluster_behind_tls(tmp_path, monkeypatch):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    issued = authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem
+    issued.write_to_path(tmp_path / "certificate-and-key.pem")
+    guide = (ROOT / "docs/guides/cluster.md").read_text()
+    for name, value in re.findall(r"^(DASK_\w+)=(.*)$", guide, re.MULTILINE):
+        monkeypatch.setenv(name, str(tmp_path / value) if value.endswith(".pem") else value)
+    address = f"tls://127.0.0.1:{free_port()}"
+    with (
+        scheduler(address),
+        worker(address),
+        serving(PLANT, "--scheduler", address) as server,
+        connect(server.url) as client,
+    ):
+        assert client.post("/gradient", json=BASELINE).json() == here(BASELINE)
 
 
 @pytest.mark.slow
