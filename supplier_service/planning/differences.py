@@ -1,0 +1,79 @@
+"""∇C_M, by central differences over re-solved instances of (16) on common random numbers.
+
+A sampled shortfall is demand over some slots less some capacity. So the same state paths are
+replayed with one level moved by adding the move once for each of those slots in that state.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from supplier_service.planning.arrays import Floats
+from supplier_service.planning.checking import by_proof
+from supplier_service.planning.network import Network
+from supplier_service.planning.problem import Problem
+from supplier_service.planning.search import TOLERANCE, Solution
+from supplier_service.planning.shortfalls import Shortfalls
+
+_MOVE = 0.2
+"""How far a step moves the shortfalls that matter, in the problem's scales."""
+_EFFORT = 0.1
+
+
+def differences(solution: Solution) -> Floats:
+    """Return ∂C_M/∂r_i for each recurrent state, and last ∂C_M/∂ln ε."""
+    problem, points = solution.problem, solution.hedging_points
+    network, final = problem.network, problem.promises[-1]
+    _, blame = problem.deficit(final, points)
+    slopes = []
+    for state, share in enumerate(network.demand.stationary):
+        usual = share * network.delays
+        unusual = (final.tails.visits[state] - usual[:, None]) / problem.scales[:, None]
+        floor = share * float(blame.sum(axis=1) @ problem.scales**-2)
+        step = _MOVE / math.sqrt((blame * unusual * unusual).sum() + floor)
+        visits = problem.shortfalls.slopes(state)
+        up, down = (
+            _cost(_replayed(problem, state, move, visits), points + move * usual)
+            for move in (step, -step)
+        )
+        slopes.append((up - down) / (2 * step))
+    step = final.window / 4
+    up, down = (_cost(_promising(problem, math.exp(move)), points) for move in (step, -step))
+    return np.append(slopes, (up - down) / (2 * step))
+
+
+def _cost(problem: Problem, start: Floats) -> float:
+    return problem.solve(start, tolerance=10 * TOLERANCE, effort=_EFFORT)[0]
+
+
+def _replayed(problem: Problem, state: int, move: float, visits: Floats) -> Problem:
+    promises = tuple(
+        replace(p, tails=replace(p.tails, maxima=p.tails.maxima + move * p.tails.visits[state]))
+        for p in problem.promises
+    )
+    return replace(problem, shortfalls=problem.shortfalls.moved(move * visits), promises=promises)
+
+
+def _promising(problem: Problem, factor: float) -> Problem:
+    *upstream, final = problem.promises
+    return replace(
+        problem, promises=(*upstream, replace(final, probability=final.probability * factor))
+    )
+
+
+def differences_by_proof(shortfalls: Shortfalls, probabilities: dict[int, float]) -> Floats:
+    """Return the same for a plan that rests on bounds. Each instance is dear, so step one way."""
+    network = shortfalls.network
+
+    def cost(run: Shortfalls, moved: Network, promised: dict[int, float]) -> float:
+        return float(run.costs(by_proof(moved, promised).hedging_points).mean())
+
+    base, slopes = cost(shortfalls, network, probabilities), []
+    step = 0.002 * network.demand.mean
+    for state, unit in enumerate(np.eye(len(network.demand.levels))):
+        run = shortfalls.moved(step * shortfalls.slopes(state))
+        moved = network.with_levels(network.demand.levels + step * unit)
+        slopes.append((cost(run, moved, probabilities) - base) / step)
+    stricter = probabilities | {0: probabilities[0] * math.exp(-0.1)}
+    return np.append(slopes, (base - cost(shortfalls, network, stricter)) / 0.1)

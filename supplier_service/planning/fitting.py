@@ -1,0 +1,88 @@
+"""Fit hedging points to a sample with no smoothing, so that they suit whole-number data too."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from supplier_service.planning.arrays import Floats
+from supplier_service.planning.network import Network
+from supplier_service.planning.problem import Promise
+from supplier_service.planning.shortfalls import Shortfalls
+
+_STEP_PATHS = 10
+"""A shortfall that this many paths share is a step of a staircase, and no accident."""
+_SEARCH_VALUES = 1e8
+
+
+class Risk(NamedTuple):
+    """A stockout probability, and its 95% interval."""
+
+    estimate: float
+    low: float
+    high: float
+
+
+def risk_of(hits: Floats) -> Risk:
+    """Estimate a probability from the weights of the paths that end in a stockout."""
+    estimate = float(hits.mean())
+    error, high = _upper_end(hits.sum(), hits @ hits, len(hits))
+    return Risk(estimate, max(estimate - 2 * float(error), 0.0), min(float(high), 1.0))
+
+
+def _upper_end(sums: Floats, squares: Floats, paths: int) -> tuple[Floats, Floats]:
+    """Return the standard error and the interval's top, which allows for skewed weights."""
+    means = sums / paths
+    variances = np.maximum(squares / paths - means * means, 0) / paths
+    errors = np.sqrt(variances)
+    return errors, means + 2 * errors + 8 * variances / np.maximum(means, 1e-300)
+
+
+def fitted(network: Network, promises: Sequence[Promise], shape: Floats) -> Floats:
+    """Shift `shape` to where the top of each interval just meets its ε.
+
+    Upstream promises come first. Each sets floors, which the later shifts cannot go below.
+    """
+    floors = np.full(len(shape), network.margin)
+    for promise in promises:
+        maxima, weights, span = promise.tails.maxima, promise.tails.weights, promise.span
+        lacking = np.where(maxima >= floors[span, None], maxima - shape[span, None], -np.inf)
+        worst = lacking.max(axis=0)
+        order = np.argsort(-worst)
+        ranked = weights[order]
+        _, highs = _upper_end(ranked.cumsum(), (ranked * ranked).cumsum(), len(ranked))
+        highs[-1] = math.inf
+        shift = worst[order[np.argmax(highs > promise.probability)]]
+        served = maxima[:, worst <= shift + network.margin / 2]
+        highest = served.max(axis=1)
+        on_step = (served >= highest[:, None] - network.margin / 2).sum(axis=1) >= _STEP_PATHS
+        points = np.where(on_step, highest, shape[span] + shift) + network.margin
+        floors[span] = np.maximum(floors[span], points)
+    return network.ordered(floors)
+
+
+def step_heights(promise: Promise, points: Floats, margin: float) -> Floats:
+    """For each stage that sits on a step of a staircase, return the drop to the next one."""
+    maxima, tops = promise.tails.maxima, points[:, None] - 2 * margin
+    on_step = ((maxima >= tops) & (maxima < points[:, None])).sum(axis=1) >= _STEP_PATHS
+    heights: Floats = on_step * (points - np.where(maxima < tops, maxima, 0).max(axis=1))
+    return heights
+
+
+def polished(
+    shortfalls: Shortfalls, promises: Sequence[Promise], points: Floats, reach: float
+) -> Floats:
+    """Try random moves of about `reach`, for where steps are too high for a smooth solution."""
+    network, random = shortfalls.network, np.random.default_rng(0)
+    values = shortfalls.values.size + 10 * sum(promise.tails.maxima.size for promise in promises)
+    best = shortfalls.costs(points).mean()
+    for _ in range(min(30 * len(points), int(_SEARCH_VALUES / values))):
+        moved = points.copy()
+        for stage in random.integers(len(points), size=2):
+            where = network.span(stage) if random.random() < 0.5 else stage
+            moved[where] += reach * random.uniform(-2, 2)
+        moved = fitted(network, promises, network.ordered(moved))
+        if (cost := shortfalls.costs(moved).mean()) < best:
+            best, points = cost, moved
+    return points

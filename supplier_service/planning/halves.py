@@ -1,0 +1,19 @@
+"""Run two halves of a job at once when a second core is free."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+_Result = TypeVar("_Result")
+
+_HELPER = ThreadPoolExecutor(1, thread_name_prefix="planner")
+
+
+def in_halves(job: Callable[[int], _Result]) -> list[_Result]:
+    """Return `job(0)` and `job(1)`. The answers do not depend on which thread ran them."""
+    if os.environ.get("SUPPLY_CONTRACTS_THREADS") == "1":
+        return [job(0), job(1)]
+    second = _HELPER.submit(job, 1)
+    first = job(0)
+    return [first, job(1) if second.cancel() else second.result()]

@@ -1,0 +1,133 @@
+"""From a plant and terms to a plan, a cost or a gradient."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from shared.markov import MarkovProcess
+from shared.protocol import Gradient, Terms
+from supplier_service.planning import budget
+from supplier_service.planning.checking import Checked, by_proof, check, every_risk
+from supplier_service.planning.differences import differences, differences_by_proof
+from supplier_service.planning.network import Network, stage_order
+from supplier_service.planning.pricing import price
+from supplier_service.planning.results import Plan, StagePlan
+from supplier_service.planning.search import Solution, search
+from supplier_service.planning.shortfalls import Shortfalls, sample_shortfalls
+from supplier_service.plant import Plant, Stage
+
+_CAUTIOUS = (
+    "The work budget was too small to measure the stockout probability tightly, so this plan "
+    "holds extra stock to be sure of the promise. A cheaper plan may exist."
+)
+_ROUGH_COST = (
+    "The work budget was too small to measure the cost tightly: the plant is very large, or "
+    "recovers from a backlog very slowly. Treat the cost and the mean stocks as rough."
+)
+
+
+@dataclass(frozen=True)
+class _Solved:
+    shortfalls: Shortfalls
+    probabilities: dict[int, float]
+    solution: Solution | None
+    """None if the tails could not be sampled within the budget."""
+
+    def checked(self) -> Checked:
+        try:
+            if self.solution:
+                return check(self.solution)
+        except budget.OverBudgetError:
+            pass
+        return by_proof(self.shortfalls.network, self.probabilities)
+
+
+@lru_cache(maxsize=4)  # A buyer asks for the gradient at the terms whose cost it has just asked.
+def _solved(plant: Plant, terms: Terms) -> _Solved:
+    plant.check_load(terms.demand)
+    network = Network.of(plant, terms.demand)
+    shortfalls = sample_shortfalls(network, seed=999, snapshots=2000, budget=budget.SHORTFALLS)
+    probabilities = _binding(plant, network, terms.stockout_probability)
+    try:
+        return _Solved(shortfalls, probabilities, search(shortfalls, probabilities))
+    except budget.OverBudgetError:
+        return _Solved(shortfalls, probabilities, None)
+
+
+def _binding(plant: Plant, network: Network, final: float) -> dict[int, float]:
+    """Return each ε_i that is stricter than all downstream of it, upstream first."""
+    binding, strictest = {0: final}, [final]
+    for stage, index in enumerate(stage_order(plant)[1:], start=1):
+        strictest.append(strictest[network.successors[stage]])
+        if (own := plant.stages[index].stockout_probability) and own < strictest[stage]:
+            binding[stage] = strictest[stage] = own
+    return dict(reversed(binding.items()))
+
+
+def cost(plant: Plant, terms: Terms) -> float:
+    """Return C_M, the cost of `plan(plant, terms)`, without the rest of the plan."""
+    solved = _solved(plant, terms)
+    return price(solved.shortfalls.network, solved.checked().hedging_points).cost
+
+
+def gradient(plant: Plant, terms: Terms) -> Gradient:
+    """Return how C_M changes with each demand level, and with ln ε."""
+    solved = _solved(plant, terms)
+    slopes = np.zeros(len(terms.demand.levels) + 1)
+    if solved.shortfalls.network.holding_costs.any():
+        slopes[np.append(terms.demand.stationary > 0, True)] = (
+            differences(solved.solution)
+            if solved.solution
+            else differences_by_proof(solved.shortfalls, solved.probabilities)
+        )
+    return Gradient(gradient=tuple(slopes[:-1].tolist()), service_gradient=float(slopes[-1]))
+
+
+def plan(plant: Plant, terms: Terms) -> Plan:
+    """Solve (16), and check the answer on fresh paths. The same input gives the same plan.
+
+    Raises `UnmeetableTermsError` if the demand overloads a stage.
+    """
+    solved = _solved(plant, terms)
+    network, checked = solved.shortfalls.network, solved.checked()
+    points = checked.hedging_points
+    priced, risks = price(network, points), every_risk(network, checked)
+    echelons, loads, units = priced.echelon_stocks, plant.loads(terms.demand), plant.units
+    # Stock on hand is the echelon less the next echelon and what is on its way into that.
+    next_ = network.successors
+    onward = echelons[next_] + network.lead_times[next_] * network.demand.mean
+    onward[0] = -priced.backlog
+    exponents = network.decay_rates * points
+    stages = {}
+    for stage, index in enumerate(stage_order(plant)):
+        own, parts = plant.stages[index], units[index]
+        stages[index] = StagePlan(
+            name=own.name,
+            hedging_point=float(points[stage] * parts),
+            stockout_probability=risks[stage].estimate,
+            stockout_probability_interval=(risks[stage].low, risks[stage].high),
+            promised_probability=own.stockout_probability if stage else terms.stockout_probability,
+            decay_rate=float(exponents[network.span(stage)].min() / points[stage] / parts),
+            expected_shortfall=float(max(points[stage] - echelons[stage], 0) * parts),
+            expected_stock=float(max(echelons[stage] - onward[stage], 0) * parts),
+            load=loads[index],
+        )
+    return Plan(
+        cost=priced.cost,
+        cost_interval=(max(priced.cost - 2 * priced.error, 0), priced.cost + 2 * priced.error),
+        stages=tuple(stages[index] for index in sorted(stages)),
+        bottleneck=plant.stages[loads.index(max(loads))].name if any(loads) else None,
+        warnings=(_CAUTIOUS,) * checked.cautious + (_ROUGH_COST,) * (not priced.precise),
+    )
+
+
+def warm_up() -> None:
+    """Compile or load every kernel, so that the first real plan runs at full speed."""
+    chain = MarkovProcess(levels=(0.0, 2.0), transitions=((0.6, 0.4), (0.6, 0.4)))
+    stages = (
+        Stage(name="a", holding_cost=1.0, capacity=MarkovProcess.constant(math.sqrt(2))),
+        Stage(name="b", holding_cost=1.0, feeds="a"),
+    )
+    plan(Plant(stages=stages), Terms(demand=chain, stockout_probability=1e-3))

@@ -1,0 +1,157 @@
+"""Weighted samples of rare shortfalls, which give the prefactor f of (9)."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from supplier_service.planning.arrays import Counts, Floats, Ints
+from supplier_service.planning.budget import OverBudgetError
+from supplier_service.planning.chains import Chains
+from supplier_service.planning.halves import in_halves
+from supplier_service.planning.moments import greatest_twist, through_stage, tilted
+from supplier_service.planning.network import Network
+from supplier_service.planning.paths import Layout
+from supplier_service.planning.twists import MAX_STAYS, Aim, Twists, aims_for, tabulate
+from supplier_service.planning.weights import Draws, draw_paths
+
+_FALL = 5.5
+"""A path ends when its chance of a new maximum is below e to the minus this."""
+_MAX_PATH_BYTES = 100_000_000
+_EVEN_SHARE = 0.2
+"""The share of paths that are spread evenly over the twists, whatever earlier samples said."""
+
+
+@dataclass(frozen=True)
+class Tails:
+    """Paths whose mean weight, over those with some Z̃^{k→1} ≥ w^k, estimates P[X¹ ≤ 0]."""
+
+    maxima: Floats
+    """[stage, path]: Z̃^{k→1}."""
+    weights: Floats
+    sources: Ints
+    visits: Counts
+    """[demand state, stage, path]: how each maximum moves with each demand level."""
+    work: float
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __add__(self, other: "Tails") -> "Tails":
+        return Tails(
+            np.hstack([self.maxima, other.maxima]),
+            np.hstack([self.weights, other.weights]),
+            np.hstack([self.sources, other.sources]),
+            np.dstack([self.visits, other.visits]),
+            self.work + other.work,
+        )
+
+    def hits(self, hedging_points: Floats) -> Floats:
+        """Return the weight of each path that ends in a stockout, and 0 for the others."""
+        hits: Floats = self.weights * (self.maxima >= hedging_points[:, None]).any(axis=0)
+        return hits
+
+
+def effective_size(weights: Floats) -> float:
+    """Return the number of equal weights that would be as good as these."""
+    if not weights.any():
+        return 0.0
+    scaled = weights / weights.max()
+    return float(scaled.sum() ** 2 / (scaled * scaled).sum())
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """A mixture of twists, with the levels at which they stop."""
+
+    network: Network
+    chains: Chains
+    layout: Layout
+    twists: Twists
+    mixture: Floats
+    """The share of paths for each twist, and last for untwisted paths."""
+    scales: Floats
+    """[stage]: about how far w^k must rise to cut its risk by a factor of e."""
+
+    @classmethod
+    def at_rarity(cls, network: Network, rarity: float) -> Self:
+        """Aim at the shortfalls whose probabilities are about e^{−rarity}."""
+        chains = network.chains(backward=True)
+        aims = [aims_for(network, chains, k, rarity=rarity) for k in range(len(network))]
+        return cls._of(network, chains, aims)
+
+    @classmethod
+    def at_levels(cls, network: Network, levels: Floats) -> Self:
+        """Aim at the given shortfalls."""
+        chains = network.chains(backward=True)
+        aims = [aims_for(network, chains, k, level=level) for k, level in enumerate(levels)]
+        return cls._of(network, chains, aims)
+
+    @classmethod
+    def _of(cls, network: Network, chains: Chains, aims: list[list[Aim]]) -> Self:
+        numbers, successors = network.chain_numbers, network.successors
+        below = [0, *(numbers[successors[stage]] if stage else 0 for stage in network.limited)]
+        falls = {stage: _fall(network, chains, stage) for stage in network.limited}
+        layout = Layout(
+            delays=network.delays,
+            chain_numbers=numbers,
+            chains_below=np.array(below),
+            levels=np.array([own[0].level for own in aims]),
+            falls=np.array([max((falls[s] for s in way), default=0.0) for way in network.ways]),
+        )
+        twists = tabulate(network, chains, [aim for own in aims for aim in own])
+        mixture = np.append(np.full(len(twists.stages), 0.95 / len(twists.stages)), 0.05)
+        return cls(
+            network, chains, layout, twists, mixture, np.array([1 / a[0].theta for a in aims])
+        )
+
+    def stopping_at(self, levels: Floats) -> Self:
+        """Return the sampler with other levels."""
+        return replace(self, layout=self.layout._replace(levels=levels))
+
+    def following(self, hedging_points: Floats, *, lead: float) -> Self:
+        """Move the levels to `lead` scales below the hedging points, but not too far at once."""
+        levels, reach = self.layout.levels, 3 * self.scales
+        wanted = hedging_points - lead * self.scales
+        return self.stopping_at(np.clip(wanted, levels - reach, levels + reach))
+
+    def refocused(self, tails: Tails, hits: Floats) -> Self:
+        """Shift the mixture toward the twists whose paths carried the risk in a sample."""
+        if not hits.any():
+            return self
+        risks = np.bincount(tails.sources, hits, len(self.mixture)) / hits.sum()
+        even = np.append(np.ones(len(risks) - 1), (len(risks) - 1) / 8)
+        return replace(self, mixture=(1 - _EVEN_SHARE) * risks + _EVEN_SHARE * even / even.sum())
+
+    def draw(self, paths: int, *, seed: int, budget: float, visits: bool = False) -> Tails:
+        """Draw paths; with `visits`, also what is needed to replay them with other levels."""
+        stages = len(self.network)
+        sources = np.searchsorted(self.mixture.cumsum()[:-1], (np.arange(paths) + 0.5) / paths)
+        mixture = np.bincount(sources, minlength=len(self.mixture)) / paths
+        states = self.chains.sizes[0] if visits else 0
+        counts = np.empty((states, stages, paths), np.int32)
+        draws = Draws(sources, np.empty((stages, paths)), np.empty(paths), counts)
+        usual = 1000 + 2000 * (self.network.recovery_time + self.network.demand.memory)
+        longest = int(min(usual, _MAX_PATH_BYTES / (9 + len(self.chains.sizes))))
+        tables = self.chains, self.layout, self.twists, mixture, draws
+        work = sum(in_halves(lambda half: draw_paths(*tables, half, seed, longest, budget / 2)))
+        if math.isinf(work):
+            raise OverBudgetError
+        return Tails(draws.maxima, draws.weights, sources, counts, work)
+
+
+def set_up_work(network: Network) -> float:
+    """Return about how many steps it takes to aim a sampler."""
+    size = max(len(chain.levels) for chain in [network.demand, *network.limited.values()])
+    return sum(min(len(way), MAX_STAYS) + 1 for way in network.ways) * (5e4 + 100 * size**3)
+
+
+def _fall(network: Network, chains: Chains, stage: int) -> float:
+    """Return a drop that the stage makes up with probability e^{−_FALL}, from its worst state."""
+    theta = min(0.97 * network.decay_rates[stage], greatest_twist(network, [stage]) / 8)
+    demand, capacity = tilted(chains, 0, theta), tilted(chains, network.chain_numbers[stage], theta)
+    sums = 1 + through_stage(demand, capacity, np.ones(chains.sizes[0]))
+    if not np.isfinite(sums).all():
+        raise OverBudgetError
+    return float((_FALL + math.log(sums.max() / sums.min())) / theta)
