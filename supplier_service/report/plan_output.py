@@ -21,6 +21,7 @@ def show(case: Case, plan: Plan) -> None:
     print(plain(wording.bottleneck(plan)))
     show_stages(_TITLES, map(_row, plan.stages))
     print("A hedging point counts a part on order, on hand and in all stock downstream.")
+    print("Round it up, never down.")
 
 
 def document(plan: Plan) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from pytest import approx
 from shared.errors import InputError, UnmeetableTermsError
 from shared.markov import MarkovProcess
 from supplier_service.plant_file import load_plant
+from tests.support import ROOT
 
 
 def stage(name, feeds=None, *lines, cost=1):
@@ -117,3 +118,10 @@ def test_a_load_is_taken_up_to_the_limit(load):
 def test_a_capacity_of_zero_means_zero(load):
     with pytest.raises(UnmeetableTermsError, match=r'"motor".*mean capacity is 0'):
         load(motor("capacity = 0")).check_load(MarkovProcess.constant(1))
+
+
+def test_the_manuals_plant_costs_what_the_manual_says(load):
+    page = (ROOT / "docs" / "reference" / "plant-file.md").read_text(encoding="utf-8")
+    plant = load(page.split("```toml")[1].split("```")[0])
+    costs = (s.holding_cost * units for s, units in zip(plant.stages, plant.units, strict=True))
+    assert f"= {sum(costs):.2f}." in page
