@@ -1,6 +1,5 @@
 """Check the supplier's address, the key and the CA file, and open a connection with them."""
 
-import ipaddress
 import re
 import ssl
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import httpx
 
 from shared.errors import InputError
+from shared.loopback import is_loopback
 from shared.terminal import tell
 
 KEY_VARIABLE = "SUPPLY_CONTRACTS_KEY"
@@ -24,7 +24,7 @@ def connect(
         raise InputError(
             f"--ca-file needs a supplier address that starts with https://, not {url}."
         )
-    local = _is_loopback(url.host)
+    local = is_loopback(url.host)
     if key and url.scheme == "http" and not local:
         tell(f"Warning: your key goes to {url.host} in the clear; ask for an https:// address.")
     return httpx.Client(
@@ -47,13 +47,6 @@ def _url(address: str) -> httpx.URL:
     if url.scheme not in {"http", "https"} or not url.host or not 0 <= (url.port or 0) < 2**16:
         raise InputError(f'--supplier "{address}" is not an address like http://127.0.0.1:8000.')
     return url
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def _authorities(ca_file: Path) -> ssl.SSLContext:

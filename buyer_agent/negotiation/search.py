@@ -18,8 +18,8 @@ from shared.markov import Floats
 from shared.protocol import Gradient
 
 _SUFFICIENT_GAIN = 0.05  # Armijo's σ.
-_LEAST_SHRINK, _MOST_SHRINK = 0.5, 0.2  # Bounds on Armijo's β.
-_MAX_TRIALS = 12
+_SHORTEST, _LONGEST = 0.2, 0.5  # Bounds on Armijo's β.
+_MAX_TRIALS = 16
 
 # Linear gains, as shares of C_M. A step's real gain is about half its linear gain.
 _WORTH_ASKING = 5e-4
@@ -81,21 +81,22 @@ def _search(
 def _armijo(
     space: Space, enquiry: Enquiry, point: Floats, steps: list[Step], least_gain: float
 ) -> Floats | None:
-    """Shorten each step in turn until it gains enough, or could gain only `least_gain`."""
-    for step in steps:
-        length = 1.0
-        for _ in range(_MAX_TRIALS):
-            promised = length * step.linear_gain
-            if promised <= least_gain:
-                break
-            trial = space.feasible(point + length * step.move)
-            terms = space.terms(trial)
-            gain = enquiry.gain(terms)
-            if gain > _SUFFICIENT_GAIN * promised:
-                enquiry.accept(terms)
-                return trial
-            # Go to the lowest point of the parabola that the failed trial has shown.
-            length *= min(max(promised / (2 * (promised - gain)), _MOST_SHRINK), _LEAST_SHRINK)
+    """Try the most promising step, shortening it if it fails, until one gains enough."""
+    for _ in range(_MAX_TRIALS):
+        steps = [step for step in steps if step.linear_gain > least_gain]
+        if not steps:
+            break
+        steps.sort(key=lambda step: step.favour * step.linear_gain)
+        step = steps.pop()
+        trial = space.feasible(point + step.move)
+        terms = space.terms(trial)
+        gain = enquiry.gain(terms)
+        if gain > _SUFFICIENT_GAIN * step.linear_gain:
+            enquiry.accept(terms)
+            return trial
+        # The lowest point of the parabola that the failed trial has shown.
+        length = step.linear_gain / (2 * (step.linear_gain - gain))
+        steps.append(step.shortened(min(max(length, _SHORTEST), _LONGEST)))
     return None
 
 
@@ -108,4 +109,4 @@ def _rough_cost(latest: Round, reply: Gradient) -> float:
     """
     by_levels = abs(float(np.dot(latest.levels, reply.gradient)))
     by_service = abs(reply.service_gradient * math.log(latest.stockout_probability))
-    return max(min(by_levels, max(by_service, 0.01 * by_levels)), 0.01 * latest.net_savings)
+    return max(min(by_levels, max(by_service, 0.01 * by_levels)), 0.1 * latest.net_savings)
