@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from shared.markov import Floats
 
-LONGEST_MEMORY = 100
-
+_LONGEST_MEMORY = 100
 _UNSEEN_MOVES = 0.02
 _BALANCING_ROUNDS = 2_000
 
@@ -59,13 +58,13 @@ class Chain:
         return np.array([max(variances[window - 1], 0) for window in windows], float)
 
     def forgetful(self) -> Self:
-        """Mix in just enough fresh draws from π to forget a state in `LONGEST_MEMORY` periods.
+        """Mix in just enough fresh draws from π to forget a state in `_LONGEST_MEMORY` periods.
 
         A trend visits each band once, and gives a chain that is too slow to plan with.
         """
         fresh = np.outer(self.shares, self.shares)
         persistence = np.abs(np.linalg.eigvals(self.matrix - self.shares)).max()
-        kept = (1 - 1 / LONGEST_MEMORY) / max(persistence, 1 - 1 / LONGEST_MEMORY)
+        kept = (1 - 1 / _LONGEST_MEMORY) / max(persistence, 1 - 1 / _LONGEST_MEMORY)
         return replace(self, moves=kept * self.moves + (1 - kept) * fresh)
 
     def tilted(self, tilt: Floats) -> Self:

@@ -12,10 +12,10 @@ from shared.history.variance import Yardstick
 from shared.markov import Floats, MarkovProcess
 from shared.state_rule import StateRule, recent_demand
 
-MOST_STATES = 16
-PERIODS_PER_STATE = 10
-
-_SMOOTHINGS = (0.7, 0.5, 0.4, 0.3, 0.25, 0.2, 0.15, 0.1, 0.07, 0.05, 0.03)
+_MOST_STATES = 16
+_PERIODS_PER_STATE = 10
+_SMOOTHINGS = (0.5, 0.3, 0.2, 0.15, 0.1, 0.06, 0.03)
+_BANDS = (2, 3, 4, 5, 8)
 _PRICE_OF_A_STATE = 0.004
 _RATIOS_LEFT_ALONE = 0.75, 1.3
 _PRICE_OF_TILTING = 0.02
@@ -58,17 +58,19 @@ def fit_process(amounts: Floats, period: Period | None) -> Fit:
 
 
 def _candidates(amounts: Floats, period: Period | None) -> Iterator[_Candidate]:
-    most = min(max(len(amounts) // PERIODS_PER_STATE, 2), MOST_STATES)
+    most = min(max(len(amounts) // _PERIODS_PER_STATE, 2), _MOST_STATES)
     start = float(f"{amounts.mean():.4g}")
     layouts: list[tuple[float, Floats, tuple[float, ...]]] = [(1.0, amounts, ())]
     for smoothing in _SMOOTHINGS:
         recent = recent_demand(amounts, smoothing=smoothing, start=start)
-        ways = dict.fromkeys(tight_cuts(recent, most // 2) + even_cuts(recent, most // 2))
-        layouts += [(smoothing, recent, cuts) for cuts in ways if cuts]
+        ways = tight_cuts(recent, most), even_cuts(recent, most)
+        tried = dict.fromkeys(way[n - 1] for way in ways for n in _BANDS if n <= most / 2)
+        layouts += [(smoothing, recent, cuts) for cuts in tried if cuts]
     for smoothing, recent, recent_cuts in layouts:
         bands, count = np.searchsorted(recent_cuts, recent), len(recent_cuts) + 1
         choices = [tight_cuts(amounts[bands == band], most // count) for band in range(count)]
-        for demand_cuts in dict.fromkeys(zip(*choices, strict=True)):
+        finest = list(zip(*choices, strict=True))[-2 if recent_cuts else 0 :]
+        for demand_cuts in dict.fromkeys(finest):
             rule = StateRule(
                 period=period,
                 smoothing=smoothing,

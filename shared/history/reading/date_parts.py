@@ -17,7 +17,7 @@ from shared.history.reading.words import folded
 from shared.markov import Floats
 
 _UNITS = ("month", "week", "quarter")
-_LEAST_COVERAGE = 0.8
+_LEAST_COVERAGE = {12: 0.6, 31: 0.3}
 
 
 def find_date_parts(columns: list[Column]) -> Dates | None:
@@ -78,9 +78,7 @@ def _unnamed_part(parts: list[Column], columns: list[Column], greatest: int) -> 
         if len(values) and values.min() >= 1 and greatest - 3 <= values.max() <= greatest:
             days = dates_from_parts([*parts, column]).days
             known = days[~np.isnan(days)]
-            if len(known) >= 0.9 * len(days) and coverage(known) >= _LEAST_COVERAGE * (
-                12 / greatest
-            ):
+            if len(known) >= 0.9 * len(days) and coverage(known) >= _LEAST_COVERAGE[greatest]:
                 found.append((len(np.unique(known)), column))
     best = [column for count, column in found if count == max(count for count, _ in found)]
     if len(best) > 1:

@@ -12,7 +12,7 @@ from shared.history.reading.cells import Cell, DateShape, Kind, date_shape, numb
 from shared.history.reading.column import Column
 from shared.history.reading.month_names import month_numbers
 from shared.history.reading.numbers import rough_numbers
-from shared.history.reading.periods import coverage
+from shared.history.reading.periods import coverage, distinct_days, own_period
 from shared.markov import Floats
 
 YEARS = range(1900, 2101)
@@ -22,6 +22,7 @@ SERIALS = range(32_874, 51_136)
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _LAST_SHORT_YEAR = 49
+_REGULAR = 0.6
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def read_dates(column: Column, chosen: DateOrder | None) -> Dates:
     if not sound:
         raise column.error(_complaint(column, faults, ordered=bool(open_ones)))
     order = _likeliest(sound, column)
-    _check_years(column, distinct, sound[order])
+    _check_years(column, distinct, months)
     form = _ORDERS[order] if open_ones else "" if distinct else "as a spreadsheet's serial numbers"
     return Dates(sound[order], (column,), form)
 
@@ -136,11 +137,17 @@ def _complaint(column: Column, faults: dict[DateOrder, Mask], *, ordered: bool) 
 def _likeliest(readings: dict[DateOrder, Floats], column: Column) -> DateOrder:
     """Choose among orders that all give real dates: only one may give a regular calendar."""
     shares = {order: coverage(days) for order, days in readings.items()}
+    if "ymd" in shares and own_period(distinct_days(readings["ymd"])) == "year":
+        shares["ymd"] /= 3  # 01/01/24, 02/01/24, … are days, not the 24th of January in each year.
     best, *others = sorted(readings, key=lambda order: -shares[order])
-    others = [o for o in others if not np.array_equal(readings[o], readings[best], equal_nan=True)]
+    regular = shares[best] >= _REGULAR and len(distinct_days(readings[best])) > 3
     # A short year first is rare, so it is a rival only where it fits about as well.
-    sparse = shares[best] < 0.6
-    rivals = [o for o in others if shares[o] * 2 > shares[best] or (sparse and o != "ymd")]
+    rivals = [
+        order
+        for order in others
+        if not np.array_equal(readings[order], readings[best], equal_nan=True)
+        if shares[order] * 2 > shares[best] or not (regular or order == "ymd")
+    ]
     if not rivals:
         return best
     differs = np.nan_to_num(readings[best] - readings[rivals[0]]) != 0
@@ -151,11 +158,15 @@ def _likeliest(readings: dict[DateOrder, Floats], column: Column) -> DateOrder:
     )
 
 
-def _check_years(column: Column, shapes: set[DateShape], days: Floats) -> None:
+def _check_years(column: Column, shapes: set[DateShape], months: dict[str, int]) -> None:
     """Jan-24 is a month of 2024, but among Jan-23 and Jan-25 it is a day without its year."""
-    short = {int(s.numbers[0]) for s in shapes if s.word and [*map(len, s.numbers)] == [2]}
-    if len(short) > 3 and max(short) <= 31 and coverage(days) < 0.99:
+    short = [(s.word, int(s.numbers[0])) for s in shapes if [*map(len, s.numbers)] == [2]]
+    if len(short) < 4 or max(number for _, number in short) > 31:
+        return
+    as_days = [31 * months.get(word, 0) + number for word, number in short]
+    as_months = [12 * number + months.get(word, 0) for word, number in short]
+    if np.ptp(as_days) <= np.ptp(as_months):
         raise column.error(
-            f"{column.example(~np.isnan(days))} seems to be a day without its year; "
+            f"{column.example(column.kinds == Kind.DATE)} seems to be a day without its year; "
             "write the dates with four-digit years"
         )

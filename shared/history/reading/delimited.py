@@ -12,7 +12,7 @@ from shared.history.reading.dates import SERIALS
 from shared.history.reading.grid import Grid
 
 _ALIGNED, _WHOLE_LINE = "  ", "\n"
-_SEPARATORS = ("\t", ";", "|", _ALIGNED, ",", " ", _WHOLE_LINE)
+_SEPARATORS = ("\t", ";", "|", _ALIGNED, ",", " ")
 _OTHER_FORMATS = ("<!doctype", "<html", "<?xml", "<table", "%pdf", '{"', "{\n", "[{", "[\n")
 _SAMPLE_LINES = 150
 _SAMPLE_SIZE = 200_000
@@ -36,16 +36,16 @@ def read_delimited(text: str, where: str, decimal: DecimalMark | None) -> Grid:
 def _separator(lines: list[str], where: str, decimal: DecimalMark | None) -> str:
     """Return the separator that leaves the most digits inside whole numbers and dates."""
     sample = lines[:_SAMPLE_LINES] + lines[_SAMPLE_LINES :: len(lines) // _SAMPLE_LINES + 1]
-    text = "".join(sample)
+    bare = [line for line in sample if not re.search(r"[^\W\d]", line)]
+    sample = bare if 2 * len(bare) > len(sample) else sample  # A title's digits do not count.
     scores = {
-        mark: sum(_digits(line, mark) for line in sample)
-        for mark in _SEPARATORS
-        if mark in text or mark == _WHOLE_LINE
+        mark: sum(_digits(line, mark) for line in sample if mark in line) for mark in _SEPARATORS
     }
-    best = max(scores, key=scores.__getitem__)
-    if best in {",", " "} and scores[_WHOLE_LINE] >= 0.9 * scores[best] > 0:
+    best = max(scores, key=lambda mark: scores[mark] * (0.8 if mark == " " else 1))
+    unsplit = sum(_digits(line, _WHOLE_LINE) for line in sample)
+    if best in {",", " "} and unsplit >= 0.9 * scores[best] > 0:
         return _WHOLE_LINE if _is_one_column(lines, best, where, decimal) else best
-    return best
+    return best if 2 * scores[best] > unsplit else _WHOLE_LINE
 
 
 def _is_one_column(lines: list[str], mark: str, where: str, decimal: DecimalMark | None) -> bool:
@@ -82,6 +82,8 @@ def _could_be_periods(cells: list[str]) -> bool:
 def _digits(line: str, separator: str) -> int:
     kinds = [(field, kind_of(field.strip())) for field in _fields(line, separator)[:50]]
     if all(kind != Kind.NUMBER for _, kind in kinds):
+        return 0
+    if separator == " " and re.search("[,;\t]", line) and any(k == Kind.TEXT for _, k in kinds):
         return 0
     values = (field for field, kind in kinds if kind in (Kind.NUMBER, Kind.DATE))
     return sum(map(str.isdigit, "".join(values)))

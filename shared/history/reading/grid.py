@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, count, islice
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,10 +33,12 @@ class Grid:
     separator: str | None
 
     @classmethod
-    def of(cls, rows: Iterable[Sequence[Any]], where: str, separator: str | None = None) -> Self:
+    def of(cls, rows: Iterable[Sequence[Cell]], where: str, separator: str | None = None) -> Self:
         """Collect rows of any lengths."""
-        places: defaultdict[Any, int] = defaultdict(count().__next__)
-        flat, lengths = [np.array([places[""]], np.int32)[:0]], [np.empty(0, np.int64)]
+        numbers = count()
+        places: defaultdict[Cell, int] = defaultdict(numbers.__next__)
+        places[""] = next(numbers)  # Code 0 pads the short rows.
+        flat, lengths = [np.empty(0, np.int32)], [np.empty(0, np.int64)]
         height, width, rows = 0, 1, iter(rows)
         while batch := list(islice(rows, _ROWS_AT_ONCE)):
             lengths.append(np.fromiter(map(len, batch), np.int64))
@@ -46,13 +48,7 @@ class Grid:
             flat.append(np.fromiter(map(places.__getitem__, chain.from_iterable(batch)), np.int32))
         widths, codes = np.concatenate(lengths), np.zeros((height, width), np.int32)
         codes[np.arange(width) < widths[:, None]] = np.concatenate(flat)
-        cells = [_tidy(raw) for raw in places]
+        cells = [raw.strip(_PADDING) if isinstance(raw, str) else raw for raw in places]
         return cls(
             where, cells, np.fromiter(map(kind_of, cells), np.int8), codes, widths, separator
         )
-
-
-def _tidy(raw: object) -> Cell:
-    if isinstance(raw, str):
-        return raw.strip(_PADDING)
-    return float(raw) if isinstance(raw, int | float) else str(raw)

@@ -112,13 +112,16 @@ def _own_hints(cells: list[Cell]) -> set[DecimalMark]:
     marked = [text for text in digits if {".", ","} & set(text)]
     bare = max((float(text) for text in digits if text.isdigit()), default=0)
     as_decimal: DecimalMark = "point" if "." in marked[0] else "comma"
+    as_thousands: DecimalMark = "comma" if as_decimal == "point" else "point"
+    typed = [abs(cell) for cell in cells if isinstance(cell, float)]
     if len({text[-4] for text in marked}) > 1:
         return {"point", "comma"}
+    if len(typed) > len(marked) and np.median(typed) >= 500:  # A workbook's true numbers are large.
+        return {as_thousands}
     if bare >= 1000:  # Thousands are not marked here.
         return {as_decimal}
     if bare >= 100 and any(text.endswith("0") for text in marked):
-        # A format that keeps the zero of 1.250 would not write 980 without decimals.
-        return {"comma" if as_decimal == "point" else "point"}
+        return {as_thousands}  # A format that keeps the zero of 1.250 would write 980.000 too.
     return set()
 
 

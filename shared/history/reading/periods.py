@@ -46,6 +46,11 @@ def weekdays(days: Ints) -> Ints:
     return (days - 1) % 7
 
 
+def distinct_days(days: Floats) -> Ints:
+    """Return the days that occur, rising, without NaN."""
+    return np.unique(days[~np.isnan(days)]).astype(np.int64)
+
+
 def own_period(days: Ints) -> Period:
     """Return the period that distinct, rising days stand for."""
     gaps = np.diff(days)
@@ -67,7 +72,7 @@ def week_start(days: Ints) -> int:
 
 def coverage(days: Floats) -> float:
     """Return the share of the periods, from the first day to the last, that have a date."""
-    distinct = np.unique(days[~np.isnan(days)]).astype(np.int64)
+    distinct = distinct_days(days)
     if len(distinct) == 0:
         return 0.0
     numbers = Calendar(own_period(distinct)).number(distinct)

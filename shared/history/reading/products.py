@@ -20,7 +20,11 @@ def product_column(table: Table, choices: Choices) -> Column | None:
     name = choices.product_column
     if name is None:
         demand = table.matching(choices.column) if choices.column else []
-        named = [c for c in table.columns if c.meaning == "product" and c not in demand]
+        named = [
+            c
+            for c in table.columns
+            if c.meaning == "product" and c not in demand and c.kind != Kind.DATE
+        ]
         alone = sum(column.kind == Kind.NUMBER for column in table.columns) == 1
         return next((c for c in named if not (alone and c.kind == Kind.NUMBER)), None)
     if name.lower() == NONE and not table.matching(name):

@@ -19,7 +19,7 @@ def data_rows(table: Table, demands: list[Column], dates: Dates | None, account:
         keep = ~np.isnan(dates.days)
         totals = _labelled(table, ~keep, alone=False)
         undated = ~keep & numbered & ~totals
-        below = np.arange(len(keep)) > np.flatnonzero(keep).max(initial=len(keep))
+        below = np.arange(len(keep)) > np.flatnonzero(keep).max(initial=-1)
         if (undated & ~below).any():
             first = undated & (undated.cumsum() == 1)
             cells = " and ".join(column.example(first) for column in dates.columns)

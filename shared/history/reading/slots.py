@@ -121,7 +121,7 @@ def undated_slots(
 
 def _check_for_a_stray_date(table: Table, days: Ints, distinct: Ints) -> None:
     """One mistyped year would add years of zeros."""
-    if len(distinct) < _LEAST_DAYS_TO_JUDGE:
+    if len(distinct) < _LEAST_DAYS_TO_JUDGE / 2:
         return
     gaps = np.diff(distinct)
     at = int(gaps.argmax())

@@ -70,11 +70,14 @@ def find_table(grid: Grid, account: Account) -> Table | None:
     usual = _usual_kinds(kinds[data])
     first, last = _first_row(kinds, usual, data), np.flatnonzero(data)[-1]
     used = np.flatnonzero(usual)
+    first += first < last and _is_a_lone_dash(grid, rows[first : last + 1], usual)
     above = [int(row) for row in rows[:first][-_TOP_ROWS:] if _could_head(grid, row, usual)]
     header = max(reversed(above), key=lambda row: _merit(grid, row, used), default=None)
     body = rows[first : last + 1]
     account.leave_out(rows[:first][rows[:first] != header] + 1, "above the data")
     account.leave_out(rows[last + 1 :] + 1, "below the data")
+    if len(used) == 1:  # With nothing beside it, an empty row might be a period without demand.
+        account.leave_out(np.setdiff1d(np.arange(body[0], body[-1]), body) + 1, "empty")
     names = [""] * len(usual)
     if header is not None:
         repeated = (grid.codes[body] == grid.codes[header]).all(axis=1)
@@ -119,7 +122,7 @@ def _like_data(kinds: NDArray[np.int8], usual: Ints) -> Mask:
     dense = (usual > 0) & (2 * fitting.sum(axis=0) >= len(kinds))
     dates = dense & (usual == Kind.DATE)
     if dates.any():
-        anchored = fitting[:, dates].any(axis=1) & (filled.sum(axis=1) > 1)
+        anchored = fitting[:, dates].any(axis=1) & filled[:, usual == Kind.NUMBER].any(axis=1)
     else:
         anchored = (fitting | (kinds == Kind.UNKNOWN))[:, values].any(axis=1)
     # As in "Total, 120" or "Printed, 2024-01-31": words come first, where a value should be.
@@ -141,16 +144,25 @@ def _first_row(kinds: NDArray[np.int8], usual: Ints, data: Mask) -> int:
     return int(start + data[start:].argmax())
 
 
+def _is_a_lone_dash(grid: Grid, rows: Ints, usual: Ints) -> bool:
+    """Whether the first row's dashes say "no unit", since no other row writes zero that way."""
+    values = (usual == Kind.NUMBER) | (usual == Kind.DATE)
+    codes = grid.codes[rows[0], values]
+    dashes = all(grid.cells[code] in ("-", "") for code in codes)
+    return dashes and not (grid.codes[rows[1:]] == codes.max()).any()
+
+
 def _could_head(grid: Grid, row: int, usual: Ints) -> bool:
     """Whether a row names most of the columns, where a title would fill only the first."""
-    filled = grid.kinds[grid.codes[row]][usual > 0] > 0
-    return bool(filled[1:].sum() * 2 >= len(filled) - 1 and filled.any())
+    kinds = grid.kinds[grid.codes[row]][usual > 0]
+    wide = 2 * np.count_nonzero(kinds[1:]) >= len(kinds) - 1
+    return bool(wide and np.count_nonzero(kinds) > 2 * (kinds == Kind.DATE).sum())
 
 
 def _merit(grid: Grid, row: int, used: Ints) -> tuple[int, int]:
     """Rank a header above a row of units below it, and above a row of groups over it."""
-    codes = {code for code in grid.codes[row, used] if grid.kinds[code]}
-    return len(codes), sum(meaning(text_of(grid.cells[code])) is not None for code in codes)
+    names = {text_of(grid.cells[code]).strip("-=_ ") for code in grid.codes[row, used]} - {""}
+    return len(names), sum(meaning(name) is not None for name in names)
 
 
 def _check_widths(grid: Grid, header: int, rows: Ints) -> None:
