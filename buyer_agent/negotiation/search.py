@@ -10,7 +10,7 @@ from buyer_agent.negotiation.enquiry import Enquiry
 from buyer_agent.negotiation.method import MAX_ROUNDS, Method
 from buyer_agent.negotiation.results import Outcome, Round, StopReason
 from buyer_agent.negotiation.space import Space
-from buyer_agent.negotiation.steps import Step, propose
+from buyer_agent.negotiation.steps import Step, propose, retreat
 from buyer_agent.negotiation.supplier import Supplier
 from buyer_agent.preferences import Buyer
 from shared.errors import UnmeetableTermsError
@@ -68,7 +68,11 @@ def _search(
             return "round_limit"
         better = _armijo(space, enquiry, point, steps, _WORTH_ASKING * size)
         if better is None:
-            return "converged" if promised <= _NOISE * size else "no_better_step"
+            if promised <= _NOISE * size:
+                return "converged"
+            better = _armijo(space, enquiry, point, [retreat(space, point)], _NOISE * size)
+        if better is None:
+            return "no_better_step"
         try:
             new_reply = enquiry.gradient()
         except UnmeetableTermsError:

@@ -54,3 +54,12 @@ def propose(
     if method is Method.CONDITIONAL_GRADIENT:
         steps.append(first_trial(directions.vertex(space, point, slopes) - point, _VERTEX_FAVOUR))
     return steps
+
+
+def retreat(space: Space, point: Floats) -> Step:
+    """Return the last resort at a corner, where orders may have been flattened too far.
+
+    It relies on the buyer's own cost alone, since the gradient has just proved a poor guide.
+    """
+    move = directions.easiest(space, point) - point
+    return Step(move, -float(space.own_slopes(point) @ move), 1.0)

@@ -93,6 +93,19 @@ def test_corners_and_noise_do_not_keep_it_from_the_minimum(method, states, cost)
 
 
 @both_methods
+@pytest.mark.parametrize("cost", [0.3, 1, 2])
+def test_orders_flattened_too_far_are_let_go_again(method, cost):
+    # Only the peak costs the supplier, so a quiet state should stay low even if the rest are flat.
+    chain = {"levels": [0] + [9] * 14 + [34], "transitions": [[1 / 16] * 16] * 16}
+    who, supplier = buyer(demand=chain, adjustment_costs=cost), Formula(peak)
+    best = min(
+        100 + 10 * top + cost * ((160 - 15 * top) ** 2 + 14 * (top - 9) ** 2 + (34 - top) ** 2) / 16
+        for top in np.linspace(10, 160 / 15, 1000)
+    )
+    assert total(who, supplier, negotiate(who, supplier, method=method).terms) <= 1.005 * best
+
+
+@both_methods
 def test_no_question_passes_a_bound(method):
     least, greatest = [0, 5, 0], [2.25, 9, 9]
     who = buyer(least_levels=least, greatest_levels=greatest)
