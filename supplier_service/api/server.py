@@ -18,6 +18,8 @@ from supplier_service.api.logs import start_logging
 from supplier_service.api.service import Service
 from supplier_service.ledger.buyers import list_buyers
 
+_STOPS = (signal.SIGINT, signal.SIGTERM)
+
 _log = logging.getLogger(__name__)
 
 
@@ -86,7 +88,7 @@ def run(
     )
     server = uvicorn.Server(config)
     # Uvicorn raises the signal again once it has stopped, which would make a clean stop a failure.
-    for stop in (signal.SIGINT, signal.SIGTERM):
+    for stop in _STOPS:
         signal.signal(stop, server.handle_exit)
     address, port = listener.getsockname()[:2]
     host = f"[{address}]" if ":" in address else address
@@ -98,4 +100,6 @@ def run(
     if not certificate and not is_loopback(address):
         _log.warning("without --tls-cert, keys and terms cross the network in the clear")
     server.run([listener])
+    for stop in _STOPS:
+        signal.signal(stop, signal.SIG_DFL)  # A thread that is compiling can hold up the exit.
     _log.info("stopped")

@@ -8,22 +8,27 @@ from shared.protocol import Gradient, Terms
 from supplier_service.plant import Plant
 
 Question = Literal["cost", "gradient"]
+Answers = dict[Question, float | Gradient]
 
 
 @dataclass(frozen=True)
 class Job:
     """One solve. Its `repr` leaves out the plant, since Dask writes that to its logs."""
 
-    question: Question
+    questions: tuple[Question, ...]
     plant: Plant = field(repr=False)
     terms: Terms = field(repr=False)
 
-    def run(self) -> float | Gradient:
+    def run(self) -> Answers:
         """Solve, here and now."""
         from supplier_service import planning
 
-        solve = planning.cost if self.question == "cost" else planning.gradient
-        return solve(self.plant, self.terms)
+        answers: Answers = {}
+        if "cost" in self.questions:
+            answers["cost"] = planning.cost(self.plant, self.terms)
+        if "gradient" in self.questions:
+            answers["gradient"] = planning.gradient(self.plant, self.terms)
+        return answers
 
 
 def warm_up() -> None:
@@ -36,6 +41,9 @@ def warm_up() -> None:
 class Backend(Protocol):
     """Runs jobs while `running`."""
 
+    answers_both: bool
+    """Whether to ask for the cost and the gradient in one job, whichever of them is wanted."""
+
     @property
     def ready(self) -> bool:
         """Whether a job would now be solved at full speed."""
@@ -43,5 +51,5 @@ class Backend(Protocol):
     def running(self) -> AbstractAsyncContextManager[None]:
         """Start getting ready, without waiting for it, and tidy up on leaving."""
 
-    async def run(self, job: Job) -> float | Gradient:
-        """Return the job's result, or raise a `ServiceError` if trying again may help."""
+    async def run(self, job: Job) -> Answers:
+        """Return the job's answers, or raise a `ServiceError` if trying again may help."""

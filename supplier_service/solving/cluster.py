@@ -13,11 +13,11 @@ from distributed import Client, KilledWorker, WorkerPlugin
 from distributed.comm.addressing import get_address_host_port
 
 from shared.errors import InputError, ServiceError
-from shared.protocol import Gradient
-from supplier_service.solving.backend import Job, warm_up
+from supplier_service.solving.backend import Answers, Job, warm_up
 
 _POLL_SECONDS = 0.5
-_SCHEDULER_SECONDS = 5
+_CONNECT_SECONDS = 5
+_SILENCE_SECONDS = 15
 _NO_WORKER_SECONDS = 15
 
 _log = logging.getLogger(__name__)
@@ -29,15 +29,26 @@ class Cluster:
     Dask itself gives a lost worker's jobs to another.
     """
 
+    # A buyer nearly always asks for both, and a second job might go to a worker that would have
+    # to search for the hedging points again.
+    answers_both = True
+
     def __init__(self, address: str) -> None:
         try:
             get_address_host_port(address)
         except (ValueError, TypeError, NotImplementedError):
             raise InputError("--scheduler: is not an address; write tcp://HOST:PORT.") from None
-        self.ready = False
         self._address = address
         self._client: Any = None
-        self._last_worker_seen = time.monotonic()
+        self._no_worker_since: float | None = None
+
+    @property
+    def ready(self) -> bool:
+        return self._connected and self._no_worker_since is None
+
+    @property
+    def _connected(self) -> bool:
+        return self._client is not None and self._client.status == "running"
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -46,19 +57,20 @@ class Cluster:
         while keeper.cancel():  # Dask swallows a cancellation that comes while it is closing.
             await asyncio.wait([keeper], timeout=2)
 
-    async def run(self, job: Job) -> float | Gradient:
-        client = self._client
-        if client is None or client.status != "running":
+    async def run(self, job: Job) -> Answers:
+        if not self._connected:
             raise ServiceError("The scheduler cannot be reached.")
+        client = self._client
         # A future that is dropped takes its job, and the plant in it, off the cluster.
         result = asyncio.ensure_future(client.submit(_attempt, job, pure=False))
         try:
             while not (await asyncio.wait([result], timeout=_POLL_SECONDS))[0]:
                 if self._client is not client:
                     raise ServiceError("The scheduler has been lost.")
-                if time.monotonic() > self._last_worker_seen + _NO_WORKER_SECONDS:
+                since = self._no_worker_since
+                if since is not None and time.monotonic() > since + _NO_WORKER_SECONDS:
                     raise ServiceError("The cluster has no worker.")
-            outcome: float | Gradient | Exception = result.result()
+            outcome: Answers | Exception = result.result()
         except (OSError, CancelledError, asyncio.CancelledError, KilledWorker) as error:
             raise ServiceError(f"The cluster has lost a solve: {type(error).__name__}.") from None
         finally:
@@ -78,25 +90,24 @@ class Cluster:
     async def _use_scheduler(self) -> None:
         """Connect, and watch the workers until the connection fails."""
         client: Any = Client(  # type: ignore[no-untyped-call]
-            self._address, asynchronous=True, set_as_default=False, timeout=_SCHEDULER_SECONDS
+            self._address, asynchronous=True, set_as_default=False, timeout=_CONNECT_SECONDS
         )
         try:
             await client
             stream = client.scheduler_comm
             await client.register_plugin(_Planner())
-            self._client = client
+            self._client, self._no_worker_since = client, time.monotonic()
+            _log.info("connected to the scheduler")
             # A client that has reconnected by itself may face a scheduler without the plugin.
             while client.scheduler_comm is stream:
-                async with asyncio.timeout(_SCHEDULER_SECONDS):
+                async with asyncio.timeout(_SILENCE_SECONDS):
                     workers = await client.scheduler.ncores_running()
-                if workers:
-                    self._last_worker_seen = time.monotonic()
-                if self.ready != bool(workers):
+                if bool(workers) != (self._no_worker_since is None):
+                    self._no_worker_since = None if workers else time.monotonic()
                     _log.info("ready" if workers else "the cluster has no worker")
-                self.ready = bool(workers)
                 await asyncio.sleep(_POLL_SECONDS)
         finally:
-            self._client, self.ready = None, False
+            self._client = None
             with suppress(Exception):
                 await client.close(timeout=1)
 
@@ -111,7 +122,7 @@ class _Planner(WorkerPlugin):
         await asyncio.to_thread(warm_up)
 
 
-def _attempt(job: Job) -> float | Gradient | Exception:
+def _attempt(job: Job) -> Answers | Exception:
     """Return a failure as a value. Dask would log one that is raised, and it names a stage."""
     try:
         return job.run()

@@ -4,14 +4,14 @@ import asyncio
 import hashlib
 from collections import OrderedDict
 from collections.abc import Mapping
-from typing import cast
+from typing import cast, get_args
 
 from prometheus_client import Counter, Gauge
 
 from shared.errors import ServiceError
 from shared.protocol import Gradient, Terms
 from supplier_service.plant import Plant
-from supplier_service.solving.backend import Backend, Job, Question
+from supplier_service.solving.backend import Answers, Backend, Job, Question
 
 MAX_WAITING = 512
 MAX_REMEMBERED = 4_096
@@ -30,8 +30,8 @@ class Solver:
     def __init__(self, plants: Mapping[str, Plant], backend: Backend) -> None:
         self.plants = plants
         self.backend = backend
-        self._remembered: OrderedDict[bytes, float | Gradient] = OrderedDict()
-        self._waiting: dict[bytes, asyncio.Task[float | Gradient]] = {}
+        self._remembered: OrderedDict[bytes, Answers] = OrderedDict()
+        self._waiting: dict[bytes, asyncio.Task[Answers]] = {}
 
     async def gradient(self, product: str, terms: Terms) -> Gradient:
         """Return ∇C_M at the terms."""
@@ -46,11 +46,12 @@ class Solver:
 
     async def _answer(self, question: Question, product: str, terms: Terms) -> float | Gradient:
         terms = terms.model_copy(update={"product": None})
-        key = hashlib.sha256(ascii((question, product, terms.model_dump_json())).encode()).digest()
+        questions = get_args(Question) if self.backend.answers_both else (question,)
+        key = hashlib.sha256(ascii((questions, product, terms.model_dump_json())).encode()).digest()
         if key in self._remembered:
             _ANSWERS.labels(question, "cache").inc()
             self._remembered.move_to_end(key)
-            return self._remembered[key]
+            return self._remembered[key][question]
         if key in self._waiting:
             _ANSWERS.labels(question, "shared").inc()
         else:
@@ -59,16 +60,16 @@ class Solver:
             if len(self._waiting) >= MAX_WAITING:
                 raise QueueFullError
             _ANSWERS.labels(question, "solve").inc()
-            self._waiting[key] = asyncio.create_task(self._solve(key, Job(question, plant, terms)))
+            self._waiting[key] = asyncio.create_task(self._solve(key, Job(questions, plant, terms)))
         # Shielded, since other requests may be waiting for the same solve.
-        return await asyncio.shield(self._waiting[key])
+        return (await asyncio.shield(self._waiting[key]))[question]
 
-    async def _solve(self, key: bytes, job: Job) -> float | Gradient:
+    async def _solve(self, key: bytes, job: Job) -> Answers:
         try:
             with _WAITING.track_inprogress():
-                answer = self._remembered[key] = await self.backend.run(job)
+                answers = self._remembered[key] = await self.backend.run(job)
         finally:
             del self._waiting[key]
         if len(self._remembered) > MAX_REMEMBERED:
             self._remembered.popitem(last=False)
-        return answer
+        return answers

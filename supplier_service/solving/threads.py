@@ -7,8 +7,7 @@ from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 
-from shared.protocol import Gradient
-from supplier_service.solving.backend import Job, warm_up
+from supplier_service.solving.backend import Answers, Job, warm_up
 
 _MAX_THREADS = 8  # Each may hold a large plant's sample, and they share one interpreter.
 
@@ -18,6 +17,8 @@ _log = logging.getLogger(__name__)
 class Threads:
     """A `Backend` with a thread for each core. Jobs that come early wait for the kernels."""
 
+    answers_both = False
+
     def __init__(self) -> None:
         self.ready = False
         self._pool = ThreadPoolExecutor(min(max(os.cpu_count() or 1, 2), _MAX_THREADS))
@@ -26,9 +27,11 @@ class Threads:
     async def running(self) -> AsyncIterator[None]:
         self._warm = asyncio.create_task(self._warm_up())
         yield
+        if not self._warm.done():
+            _log.info("waiting for the planner to load; press Ctrl-C again to leave at once")
         self._pool.shutdown(wait=False, cancel_futures=True)
 
-    async def run(self, job: Job) -> float | Gradient:
+    async def run(self, job: Job) -> Answers:
         await asyncio.shield(self._warm)
         return await asyncio.wrap_future(self._pool.submit(job.run))
 

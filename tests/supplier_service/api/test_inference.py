@@ -6,7 +6,9 @@ import re
 import numpy as np
 from pytest import approx
 
-from tests.service_support import BASELINE, offer, with_levels
+from shared.limits import MAX_LOAD
+from tests.service_in_thread import service_in_thread
+from tests.service_support import BASELINE, connect, with_levels
 from tests.support import PAPER, run
 
 SHARES = np.array([4, 3, 6]) / 13
@@ -20,13 +22,17 @@ def test_one_savings_call_gives_a_buyer_most_of_the_suppliers_cost(client):
     assert reply.json()["savings"] == approx(cost, rel=0.05)
 
 
-def test_refusals_give_a_buyer_the_capacity_of_the_bottleneck(client):
-    def status(load):
-        level = load * 4.5 * 6 / 7  # The frame makes 4.5 in six slots out of seven.
-        steady = {"demand": {"levels": [level], "transitions": [[1]]}, "stockout_probability": 0.1}
-        return offer(client, baseline=steady, terms=steady).status_code
-
-    assert (status(0.9899), status(0.9901)) == (200, 422)
+def test_refusals_give_a_buyer_the_capacity_of_the_bottleneck(database, tmp_path):
+    plant = tmp_path / "plant.toml"
+    plant.write_text('[[stages]]\nname = "press"\nholding_cost = 1\ncapacity = 3.7\n')
+    low, high = 0.0, 100.0
+    with service_in_thread(database, plant) as service, connect(service.url) as client:
+        for _ in range(17):
+            level = (low + high) / 2
+            steady = BASELINE | {"demand": {"levels": [level], "transitions": [[1]]}}
+            met = client.post("/gradient", json=steady).is_success
+            low, high = (level, high) if met else (low, level)
+    assert low / MAX_LOAD == approx(3.7, abs=0.001)
 
 
 def test_the_rebate_gives_the_supplier_a_buyers_adjustment_cost(client, tmp_path):

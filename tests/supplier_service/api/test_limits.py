@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from shared.protocol import Terms
+from shared.protocol import Gradient, Terms
 from supplier_service.api import allowance, body
 from supplier_service.api.logs import JsonLines
 from supplier_service.api.problems import Refusal
@@ -20,7 +20,7 @@ from tests.service_support import BASELINE, connect, eventually, offer, refusal,
 
 
 class HeldBackend:
-    ready = True
+    ready, answers_both = True, False
     running = staticmethod(contextlib.nullcontext)
 
     def __init__(self):
@@ -31,7 +31,8 @@ class HeldBackend:
         await asyncio.to_thread(self.released.wait, 60)
         if self.error:
             raise self.error
-        return max(job.terms.demand.levels)
+        answers = {"cost": 1.0, "gradient": Gradient(gradient=(1, 2, 3), service_gradient=-1)}
+        return {question: answers[question] for question in job.questions}
 
 
 @pytest.fixture
@@ -83,6 +84,16 @@ def test_the_least_recently_used_answer_is_forgotten(service, backend, monkeypat
         for level in (1, 2, 1, 3, 1, 2):
             one_solve(client, level)
     assert [job.terms.demand.levels[0] for job in backend.jobs] == [1, 2, 3, 2]
+
+
+@pytest.mark.parametrize(("answers_both", "jobs"), [(False, 2), (True, 1)])
+def test_one_job_can_give_the_cost_and_the_gradient(service, backend, answers_both, jobs):
+    backend.answers_both = answers_both
+    backend.released.set()
+    with connect(service.url) as client:
+        assert one_solve(client, 1).json() == {"savings": 0}
+        assert client.post("/gradient", json=with_levels(1, 1, 1)).json()["gradient"] == [1, 2, 3]
+    assert len(backend.jobs) == jobs
 
 
 def test_one_buyer_cannot_fill_the_queue(service, backend, pool, monkeypatch):

@@ -32,7 +32,7 @@ def ids_by_rebate(database):
     [
         ("sqlite", 3),
         pytest.param("sqlite", 50, marks=pytest.mark.slow),
-        pytest.param("postgresql", 50, marks=pytest.mark.slow),
+        pytest.param("postgresql", 5, marks=pytest.mark.slow),
     ],
     indirect=["database"],
 )

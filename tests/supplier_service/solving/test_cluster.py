@@ -44,9 +44,9 @@ def here(terms):
 
 
 def test_dask_is_handed_nothing_that_it_would_log():
-    job = Job("cost", load_plant(PLANT), Terms(**with_levels(9, 9, 9)))
+    job = Job(("cost",), load_plant(PLANT), Terms(**with_levels(9, 9, 9)))
     assert isinstance(cluster._attempt(job), UnmeetableTermsError)
-    assert repr(job) == "Job(question='cost')"
+    assert repr(job) == "Job(questions=('cost',))"
 
 
 def test_a_cluster_answers_like_one_process_until_it_has_no_worker(address, tmp_path, monkeypatch):
