@@ -11,7 +11,7 @@ from buyer_agent.cli import main
 from buyer_agent.connection import KEY_VARIABLE
 from supplier_service.ledger.contracts import list_contracts
 from tests.service_in_thread import service_in_thread
-from tests.support import BIN, PAPER
+from tests.support import BIN, CASES
 
 
 @dataclass
@@ -75,7 +75,7 @@ def serve(tmp_path):
     """Start the real service on an empty ledger. It has `url` and `contracts()`."""
     with ExitStack() as stack:
 
-        def start(plant=PAPER / "plant.toml", ledger="ledger.db"):
+        def start(plant=CASES / "single" / "plant.toml", ledger="ledger.db"):
             database = f"sqlite:///{tmp_path / ledger}"
             service = stack.enter_context(service_in_thread(database, plant))
             service.contracts = lambda: [e.contract for e in list_contracts(service.ledger)]

@@ -29,7 +29,14 @@ def test_the_page_opens_with_the_result_and_holds_nothing_of_the_suppliers(
     buyer_agent, serve, tmp_path
 ):
     path = write_buyer(tmp_path / "gearbox.toml")
-    options = "--supplier", serve().url, "--sign", "--json", "--report", "report.html"
+    options = (
+        "--supplier",
+        serve(PAPER / "plant.toml").url,
+        "--sign",
+        "--json",
+        "--report",
+        "report.html",
+    )
     result = buyer_agent("negotiate", path, *options).json
     assert not re.search("assembly|frame|motor|hedging", (tmp_path / "report.html").read_text())
     with opened(tmp_path / "report.html") as page:
@@ -94,7 +101,7 @@ def test_odd_names_stay_text_in_the_terminal_the_csv_and_the_page(odd_catalogue,
 
 def test_an_odd_name_stays_text_on_a_products_page(buyer_agent, serve, tmp_path):
     name = "<script>alert(1) \x1b[31m[b]"
-    plant = shutil.copy(PAPER / "plant.toml", tmp_path / f"{name}.toml")
+    plant = shutil.copy(CASES / "single" / "plant.toml", tmp_path / f"{name}.toml")
     path = write_buyer(tmp_path / "buyers" / f"{name}.toml", product=name)
     options = "--supplier", serve(plant).url, "--method", "quasi-newton", "--sign"
     shown = buyer_agent("negotiate", path, *options, "--report", "one.html").out

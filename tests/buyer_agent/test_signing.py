@@ -9,9 +9,10 @@ from pytest import approx
 
 from buyer_agent.connection import KEY_VARIABLE
 from supplier_service.ledger.buyers import add_buyer
+from supplier_service.ledger.contracts import list_contracts
 from tests.buyer_agent.examples import buyer, demand, write_buyer
 from tests.buyer_agent.proxy import proxy
-from tests.support import PAPER
+from tests.support import CASES, PAPER
 
 QUICKLY = ("--method", "quasi-newton", "--sign")
 
@@ -32,11 +33,11 @@ def lose_offers(call):
 def test_the_buyer_signs_for_half_the_gain_and_keeps_a_copy(sign, serve, tmp_path):
     service = serve()
     shown = sign(service.url).out
-    (contract,) = service.contracts()
+    (contract,), (entry,) = service.contracts(), list_contracts(service.ledger)
     (path,) = tmp_path.glob("contracts/buyer/contract-*.json")
     copy = json.loads(path.read_text())
     assert copy.items() >= contract.model_dump(mode="json", exclude_none=True).items()
-    assert contract.rebate == approx(buyer().adjustment_cost(contract.terms) + 164 / 2, rel=0.02)
+    assert contract.rebate == approx((buyer().adjustment_cost(contract.terms) + entry.savings) / 2)
     order = (
         f"State 2: order {contract.terms.demand.levels[1]:.4g} whenever you would have ordered 8."
     )
@@ -60,7 +61,7 @@ def test_a_counteroffer_that_still_gains_is_taken(sign, serve):
 
 def test_a_counteroffer_below_the_buyers_cost_is_refused(sign, serve, tmp_path):
     plant = tmp_path / "plant.toml"
-    plant.write_text("rebate_limit = 0.01\n" + (PAPER / "plant.toml").read_text())
+    plant.write_text("rebate_limit = 0.01\n" + (CASES / "single" / "plant.toml").read_text())
     service = serve(plant)
     refused = sign(service.url, "--json")
     assert refused.json["counteroffer"] < refused.json["adjustment_cost"]
@@ -100,7 +101,7 @@ def test_a_bad_network_changes_nothing_and_one_contract_is_signed(
         lost = reached[call.body] == 1 if call.path == "/contracts" else number % 5 == 0
         return "lose the reply" if lost else None
 
-    service, reached = serve(), Counter()
+    service, reached = serve(PAPER / "plant.toml"), Counter()
     command = "negotiate", write_buyer(tmp_path / "buyer.toml", savings_share=share), "--json"
     clean = buyer_agent(*command, "--supplier", service.url).json
     with proxy(service.url, bad_network) as network:
