@@ -10,7 +10,7 @@ from shared.report.numbers import amount
 from shared.terminal import plain
 
 _STOCKOUT_PROBABILITY = 0.01
-_STIFFNESS = 3.0
+_STIFFNESS = 10.0
 """With ζ_i = this·π_i/σ, ordering the mean in every state costs this·σ: like stock, it grows in
 step with the quantities, whatever their unit."""
 

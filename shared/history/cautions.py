@@ -15,9 +15,10 @@ _ENOUGH_PERIODS = 100
 _ENOUGH_ORDERS = 20
 _GOOD_RATIOS = 0.7, 1.4
 _LARGE_TREND = 0.2
+_ERRORS_IN_A_TREND = 3.5
 _LARGE_SWING = 0.25
 _TWO_YEARS = 1.9
-_BLOCKS = 8
+_BLOCKS = 16
 _CHANCE = 0.002
 
 
@@ -46,20 +47,17 @@ def _shortness(amounts: Floats, unit: str) -> str | None:
 
 def _trend(amounts: Floats, year: float | None) -> str | None:
     """Compare the first third with the last or, so that seasons cancel, whole years apart."""
-    span = len(amounts) // 3
-    lag = len(amounts) - span
+    lag = len(amounts) - len(amounts) // 3
     if year and len(amounts) >= _TWO_YEARS * year:
         lag = round(year * max(1, lag // year))
-    steps = (amounts[lag:] - amounts[:-lag])[-span:]
+    steps = amounts[lag:] - amounts[:-lag]
     if len(steps) < 4 or not amounts.any():
         return None
-    # Means of blocks are nearly independent, where single periods are not.
+    # Means of blocks are nearly independent, and neighbours differ by noise but not by trend.
     blocks = [block.mean() for block in np.array_split(steps, min(_BLOCKS, len(steps)))]
-    change = steps.mean() / amounts.mean()
-    if (
-        abs(change) < _LARGE_TREND
-        or abs(steps.mean()) < 3 * np.std(blocks) / (len(blocks) - 1) ** 0.5
-    ):
+    noise = np.sqrt(np.mean(np.diff(blocks) ** 2) / 2 / len(blocks))
+    change, error = steps.mean() / amounts.mean(), noise / amounts.mean()
+    if abs(change) < max(_LARGE_TREND, _ERRORS_IN_A_TREND * error):
         return None
     return (
         f"There is a trend: the end of the history is {'higher' if change > 0 else 'lower'} than "

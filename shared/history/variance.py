@@ -39,6 +39,11 @@ class Yardstick:
         return ratios
 
     def error(self, chain: Chain) -> float:
-        """Return the worst error plus the mean error, in the logarithms of the ratios."""
-        errors = np.abs(np.log(self.ratios(chain)))
+        """Return the worst error plus the mean error, in the logarithms of the ratios.
+
+        A large excess counts for less. No chain can match totals that never vary, and to give up
+        the variance of single periods in trying would be unsafe.
+        """
+        logs = np.log(self.ratios(chain))
+        errors = np.where(logs > 1, 1 + np.log(np.maximum(logs, 1)), np.abs(logs))
         return float(errors.max() + errors.mean())

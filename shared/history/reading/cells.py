@@ -44,6 +44,9 @@ class DateShape(NamedTuple):
 
 
 _LONGEST_VALUE = 64
+_REMEMBERED = 1 << 16
+_SERIAL_NAME = re.compile(r"(?!EUR|USD)[A-Z#]+[-\d]*\d{5}")
+_CLOCK = re.compile(r"[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?")
 _UNIT = (
     r"(?:r|us)?\$|[€£¥₹₽%]|usd|eur|gbp|chf|kr|zł"
     r"|pcs?|pieces?|units?|ea|each|stk?|stück|uds?|pz|шт|kg|g|t|lbs?|l|ml|m|box(?:es)?|cases?"
@@ -60,7 +63,8 @@ COMMA_DECIMAL = re.compile(_GROUPED.format(r"\.", ","))
 _ZERO = re.compile(r"[$€£]? ?-{1,2} ?[$€£]?")
 _UNKNOWN = re.compile(r"#[a-z/0]+[!?]?|#+|n/?a|n\.a\.|nan|null|none|[-+]?inf(inity)?|\?+")
 _TIME = re.compile(
-    r"(?:,? |t|(?<=\d{4}):)(?:at )?\d{1,2}(?::\d\d(?::\d\d(?:[.,]\d+)?)?|\.\d\d\.\d\d(?= |$))"
+    r"(?:,? |t|(?<=\d{4}):)(?:at )?\d\d?"
+    r"(?::\d\d(?::\d\d(?:[.,]\d+)?)?|[.h]\d\d(?:\.\d\d)?(?= |$))"
     r" ?(?:[ap]\.? ?m\.?|uhr|h)? ?(?:z|[a-z]{3,4})? ?(?:[-+]\d\d(?::?\d\d)?)?(?= \d{4}$|$)"
 )
 _YEAR = r"(?:19|20)\d\d"
@@ -82,8 +86,13 @@ def kind_of(cell: Cell) -> Kind:
         return Kind.NUMBER
     if not cell:
         return Kind.EMPTY
-    if len(cell) > _LONGEST_VALUE:
+    if len(cell) > _LONGEST_VALUE or _SERIAL_NAME.match(cell):
         return Kind.TEXT
+    return _kind_of(_at_midnight(cell))
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _kind_of(cell: str) -> Kind:
     text = _simplified(cell)
     if _number_shape(text):
         return Kind.NUMBER
@@ -104,7 +113,17 @@ def number_shape(cell: str) -> NumberShape | None:
 
 def date_shape(cell: Cell) -> DateShape | None:
     """Take a date apart, without its time or weekday. 20240131 counts, though it is a number."""
-    text = _without_time(_simplified(text_of(cell)))
+    return _shape_of_any_date(_at_midnight(text_of(cell)))
+
+
+def _at_midnight(cell: str) -> str:
+    """Make a day's many timestamps one text, which then needs to be looked at only once."""
+    return _CLOCK.sub(" 0:00", cell, 1) if ":" in cell else cell
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _shape_of_any_date(cell: str) -> DateShape | None:
+    text = _without_time(_simplified(cell))
     compact = _COMPACT_DATE.fullmatch(text)
     return DateShape(tuple(filter(None, compact.groups())), "") if compact else _date_shape(text)
 
@@ -135,7 +154,6 @@ def _number_shape(text: str) -> NumberShape | None:
     return NumberShape(digits, match["exponent"] or "", signs in {"-", "()"}, unit)
 
 
-@lru_cache(maxsize=1 << 16)
 def _date_shape(text: str) -> DateShape | None:
     if numeric := _NUMERIC_DATE.fullmatch(text):
         return DateShape(tuple(filter(None, numeric.groups())), "")

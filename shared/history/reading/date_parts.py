@@ -9,7 +9,7 @@ from shared.history.reading.account import listed
 from shared.history.reading.cells import Kind, text_of
 from shared.history.reading.choices import NONE
 from shared.history.reading.column import Column
-from shared.history.reading.dates import YEARS, Dates, ordinal
+from shared.history.reading.dates import YEARS, Dates, full_year, ordinal
 from shared.history.reading.month_names import month_numbers
 from shared.history.reading.numbers import rough_numbers
 from shared.history.reading.periods import coverage
@@ -63,7 +63,7 @@ def dates_from_parts(parts: list[Column]) -> Dates:
 def _holds_years(column: Column) -> bool:
     if column.kind != Kind.NUMBER or column.meaning not in {"year", None}:
         return False
-    years = np.unique(rough_numbers(column))
+    years = np.unique(_numbers(column))
     years = years[~np.isnan(years)]
     run = len(years) > 0 and (column.meaning == "year" or np.ptp(years) == len(years) - 1)
     return bool(run) and all(year in YEARS for year in years.tolist())
@@ -92,7 +92,9 @@ def _unnamed_part(parts: list[Column], columns: list[Column], greatest: int) -> 
 def _numbers(column: Column) -> Floats:
     """Read 3, March, Q3, W03 or 3月 as 3."""
     if column.kind == Kind.NUMBER:
-        return rough_numbers(column)
+        numbers = rough_numbers(column)
+        short = (numbers < 100) & (column.meaning == "year")
+        return np.where(short, full_year(numbers), numbers)
     words = [folded(text_of(cell)).strip(".") for cell in column.cells]
     months = month_numbers(words)
     numbered = [

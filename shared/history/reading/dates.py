@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import date
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,8 +22,10 @@ SERIALS = range(32_874, 51_136)
 
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_LAST_SHORT_YEAR = 49
+_FIRST_SHORT_YEAR = 1950
 _REGULAR = 0.6
+
+_Years = TypeVar("_Years", int, Floats)
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,11 @@ def ordinal(year: float, unit: str, number: float, day: float = 1) -> float:
         return math.nan
 
 
+def full_year(short: _Years) -> _Years:
+    """Put a two-digit year in its century."""
+    return _FIRST_SHORT_YEAR + (short - _FIRST_SHORT_YEAR) % 100
+
+
 def holds_numeric_dates(column: Column) -> bool:
     """Whether a column's numbers could all be dates: serials, or such as 20240131."""
     numbers = column.only(column.kinds == Kind.NUMBER)
@@ -114,7 +122,7 @@ def _day(shape: DateShape, order: DateOrder, months: dict[str, int], weeks: bool
     written = parts.pop(0 if year_first else -1)
     year, rest = int(written), [int(part) for part in parts]
     if len(written) == 2:
-        year += 2000 if year <= _LAST_SHORT_YEAR else 1900
+        year = full_year(year)
     if shape.word in {"w", "q"}:
         return ordinal(year, "week" if shape.word == "w" else "quarter", *rest)
     if shape.word:

@@ -13,6 +13,7 @@ from shared.history.reading.table import Table
 from shared.history.reading.words import folded
 
 _MOST_LABELS = 1_000
+_UNIT_HEADERS = frozenset({"unit", "uom", "unit of measure", "einheit", "unite", "unidad"})
 
 
 def product_column(table: Table, choices: Choices) -> Column | None:
@@ -61,7 +62,14 @@ def one_product(column: Column, known: list[str], wanted: str | None, hint: str)
 
 
 def note_mixed_labels(table: Table, slots: Slots, account: Account) -> None:
-    """Say that rows were added up across labels, any of which might be a product."""
+    """Say that rows were added up across labels, any of which might be a product or a unit."""
+    for column in table.columns:
+        if (
+            folded(column.header) in _UNIT_HEADERS
+            and len(units := list(filter(None, column.cells))) > 1
+        ):
+            names = listed([quoted(unit) for unit in units])
+            account.warnings.append(f"{column} has {names}, but all were counted as one unit.")
     mixed = [
         str(column)
         for column in table.columns

@@ -26,7 +26,7 @@ def demand_column(
     found = [column for column in found if np.nan_to_num(rough_numbers(column)).any()] or found
     if any(column.meaning == "quantity" for column in found):
         found = [column for column in found if column.meaning != "amount"]
-    if not found and len(numeric) == 1 and numeric[0].meaning not in {"identifier", "product"}:
+    if not found and len(numeric) == 1 and not _holds_identifiers(numeric[0]):
         found = numeric
         if found[0].meaning not in {None, "amount"}:
             account.warnings.append(f"{found[0]} may not be a quantity, but no other column is.")
@@ -65,11 +65,15 @@ def _plausible(numeric: list[Column], dates: Dates | None) -> list[Column]:
 def _can_be_demand(column: Column, dates: Dates | None) -> bool:
     if _CURRENCY.search(unit_of(column)):
         return False
-    if column.meaning in {"quantity", "amount"}:
+    if column.meaning == "quantity":
         return True
-    if column.meaning and column.meaning not in TIME_MEANINGS - {"clock"}:
+    if column.meaning not in {None, "amount"} | TIME_MEANINGS - {"clock"}:
         return False
     values = rough_numbers(column)
+    if dates and _follows_calendar(values, dates.days):
+        return False
+    if column.meaning == "amount":
+        return True
     if column.meaning:  # "Month" holds months, but "Day cream" is a product.
         known = values[~np.isnan(values)]
         if (
@@ -81,7 +85,15 @@ def _can_be_demand(column: Column, dates: Dates | None) -> bool:
     padded = any(
         isinstance(cell, str) and re.fullmatch(r"0\d{3,}", cell) for cell in column.cells[:50]
     )
-    return not (padded or _counts_up(values) or (dates and _follows_calendar(values, dates.days)))
+    return not (padded or _counts_up(values))
+
+
+def _holds_identifiers(column: Column) -> bool:
+    """Whether the numbers bear out a header such as "Number", which a quantity might have too."""
+    if column.meaning not in {"identifier", "product"}:
+        return False
+    values = rough_numbers(column)
+    return _counts_up(values) or bool(np.nanmin(values) >= max(1000, np.nanmax(values) / 2))
 
 
 def _counts_up(values: Floats) -> bool:

@@ -17,6 +17,7 @@ def data_rows(table: Table, demands: list[Column], dates: Dates | None, account:
     numbered = np.any([column.kinds == Kind.NUMBER for column in demands], axis=0)
     if dates:
         keep = ~np.isnan(dates.days)
+        _check_for_a_second_header(dates.columns[0], demands[0], keep)
         totals = _labelled(table, ~keep, alone=False)
         undated = ~keep & numbered & ~totals
         below = np.arange(len(keep)) > np.flatnonzero(keep).max(initial=-1)
@@ -38,6 +39,14 @@ def data_rows(table: Table, demands: list[Column], dates: Dates | None, account:
     if not (keep & ~totals).any():
         raise InputError(f"{table.where}: has no row with both a date and a quantity.")
     return keep & ~totals
+
+
+def _check_for_a_second_header(when: Column, demand: Column, dated: Mask) -> None:
+    worded = ~dated & (when.kinds == Kind.TEXT) & (demand.kinds == Kind.TEXT)
+    if worded[: np.flatnonzero(dated).max(initial=0)].any():
+        raise demand.error(
+            f"{demand.example(worded)} seems to head a second table; keep one table in the file"
+        )
 
 
 def _has_values(table: Table) -> Mask:
@@ -65,12 +74,9 @@ def _labelled(table: Table, among: Mask, *, alone: bool) -> Mask:
 def _hidden_totals(table: Table, demands: list[Column], keep: Mask, *, dated: bool) -> Mask:
     """Mark totals that look like data. They must add up, for a customer may be called Total."""
     amounts = np.nan_to_num(rough_numbers(demands[0])) * keep
-    if dated:
-        suspects = _labelled(table, keep, alone=True)
-    else:
-        suspects = np.arange(len(keep)) == np.flatnonzero(keep).max(initial=-1)
-        suspects &= np.count_nonzero(amounts) > 4
-    rest, claimed = amounts[~suspects].sum(), amounts[suspects].sum()
-    return suspects & bool(
-        np.isclose(claimed, [rest, 2 * rest] if dated else rest, rtol=1e-6).any()
-    )
+    last = np.arange(len(keep)) == np.flatnonzero(keep).max(initial=-1)
+    labelled = _labelled(table, keep, alone=True) & dated
+    for suspects, times in ((labelled, [1, 2]), (last & (np.count_nonzero(amounts) > 6), [1])):
+        if np.isclose(amounts[suspects].sum(), amounts[~suspects].sum() * np.array(times)).any():
+            return suspects
+    return np.zeros_like(keep)

@@ -69,28 +69,37 @@ def find_table(grid: Grid, account: Account) -> Table | None:
         return None
     usual = _usual_kinds(kinds[data])
     first, last = _first_row(kinds, usual, data), np.flatnonzero(data)[-1]
-    used = np.flatnonzero(usual)
+    main = 5 * np.count_nonzero(kinds[data], axis=0) >= data.sum()
     first += first < last and _is_a_lone_dash(grid, rows[first : last + 1], usual)
-    above = [int(row) for row in rows[:first][-_TOP_ROWS:] if _could_head(grid, row, usual)]
-    header = max(reversed(above), key=lambda row: _merit(grid, row, used), default=None)
+    above = [int(row) for row in rows[:first][-_TOP_ROWS:] if _could_head(grid, row, main)]
+    header = max(reversed(above), key=lambda row: _merit(grid, row, usual > 0), default=None)
     body = rows[first : last + 1]
     account.leave_out(rows[:first][rows[:first] != header] + 1, "above the data")
     account.leave_out(rows[last + 1 :] + 1, "below the data")
-    if len(used) == 1:  # With nothing beside it, an empty row might be a period without demand.
+    if (
+        np.count_nonzero(usual) == 1
+    ):  # With nothing beside it, an empty row might be a period without demand.
         account.leave_out(np.setdiff1d(np.arange(body[0], body[-1]), body) + 1, "empty")
     names = [""] * len(usual)
     if header is not None:
-        repeated = (grid.codes[body] == grid.codes[header]).all(axis=1)
+        repeated = ~data[first : last + 1]
+        repeated[repeated] = [_texts(grid, row) == _texts(grid, header) for row in body[repeated]]
         account.leave_out(body[repeated] + 1, "the header again")
         body = body[~repeated]
         _check_widths(grid, header, rows[data])
-        names = [" ".join(text_of(grid.cells[code]).split()) for code in grid.codes[header]]
+        names = _texts(grid, header)
     numbers = body + 1
     columns = [
         Column(grid, int(at) + 1, names[at], Kind(usual[at]), grid.codes[body, at], numbers)
-        for at in used
+        for at in np.flatnonzero(usual)
+        if main[at] or names[at] or header is None  # The rest are jottings beside the table.
     ]
-    return Table(grid.where, columns) if len(body) and Kind.NUMBER in usual else None
+    numeric = any(column.kind == Kind.NUMBER for column in columns)
+    return Table(grid.where, columns) if len(body) and numeric else None
+
+
+def _texts(grid: Grid, row: int) -> list[str]:
+    return [" ".join(text_of(grid.cells[code]).split()) for code in grid.codes[row]]
 
 
 def _upright(grid: Grid, account: Account) -> Grid:
@@ -152,14 +161,14 @@ def _is_a_lone_dash(grid: Grid, rows: Ints, usual: Ints) -> bool:
     return dashes and not (grid.codes[rows[1:]] == codes.max()).any()
 
 
-def _could_head(grid: Grid, row: int, usual: Ints) -> bool:
+def _could_head(grid: Grid, row: int, main: Mask) -> bool:
     """Whether a row names most of the columns, where a title would fill only the first."""
-    kinds = grid.kinds[grid.codes[row]][usual > 0]
+    kinds = grid.kinds[grid.codes[row, main]]
     wide = 2 * np.count_nonzero(kinds[1:]) >= len(kinds) - 1
     return bool(wide and np.count_nonzero(kinds) > 2 * (kinds == Kind.DATE).sum())
 
 
-def _merit(grid: Grid, row: int, used: Ints) -> tuple[int, int]:
+def _merit(grid: Grid, row: int, used: Mask) -> tuple[int, int]:
     """Rank a header above a row of units below it, and above a row of groups over it."""
     names = {text_of(grid.cells[code]).strip("-=_ ") for code in grid.codes[row, used]} - {""}
     return len(names), sum(meaning(name) is not None for name in names)

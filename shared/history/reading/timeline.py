@@ -18,6 +18,7 @@ from shared.history.reading.words import TIME_MEANINGS
 _LEAST_COVERAGE = 0.25
 _SAMPLE = 200
 _LONG_NUMBER = re.compile(r"^\d{5}")
+_UNIX_TIME = re.compile(r"^1\d{9}(\d{3})?$")
 _LOOSE_DATE = re.compile(r"\d\D+\d|\d{4}|^\d\d?\W+\w{3}|^(?!(?i:day))\w{3}\W\d")
 _DATE_WITH_YEAR = re.compile(r"\b(19|20)\d\d\b.*\b\d\d?\b|\b\d\d?\b.*\b(19|20)\d\d\b")
 
@@ -39,6 +40,7 @@ def find_dates(table: Table, choices: Choices) -> Dates | None:
     written = [column for column in columns if column.kind == Kind.DATE and _filled(column)]
     numbers = [column for column in columns if column.kind == Kind.NUMBER]
     numbers *= len(numbers) + len(demand) > 1  # A lone column of numbers is the demand.
+    written = [one for one in written if (one.kinds == Kind.DATE).mean() > 0.25] or written
     named = [c for c in numbers if c.meaning in TIME_MEANINGS and holds_numeric_dates(c)]
     if written or named:
         return _finest(table, [read_dates(one, choices.date_order) for one in written + named])
@@ -73,7 +75,9 @@ def _from_one_column(table: Table, column: Column, choices: Choices) -> Dates | 
 
 
 def _filled(column: Column) -> bool:
-    return bool((column.kinds == Kind.DATE).mean() > 0.25)
+    """Whether a column has more dates than a remark beside the data would."""
+    dated = column.kinds == Kind.DATE
+    return bool(dated.sum() > 2 or dated.mean() > 0.25)
 
 
 def _finest(table: Table, readings: list[Dates]) -> Dates:
@@ -94,11 +98,11 @@ def _check_for_unread_dates(columns: list[Column]) -> None:
     """Rows must not be taken as periods, in the file's order, if they have dates after all."""
     for column in columns:
         if column.kind != Kind.TEXT:
-            pattern = _LONG_NUMBER if column.meaning == "date" else None
+            pattern = _LONG_NUMBER if column.meaning == "date" else _UNIX_TIME
         else:
             pattern = _LOOSE_DATE if column.meaning in TIME_MEANINGS else _DATE_WITH_YEAR
         texts = [text_of(cell) for cell in column.cells[:_SAMPLE]]
-        if pattern and 2 * sum(bool(pattern.search(text)) for text in texts) > len(texts):
+        if 2 * sum(bool(pattern.search(text)) for text in texts) > len(texts):
             raise column.error(
                 f"{column.example(column.kinds > 0)} is not a date that can be read; write dates "
                 f"as 2024-01-31, or give --date-column {NONE} if each row is one period"

@@ -37,7 +37,7 @@ def main() -> None:
         if sheet.start is not None:
             margin, rows = [""] * sheet.start[1], sheet.iter_rows()
             while batch := list(islice(rows, _ROWS_AT_ONCE)):
-                _send([margin + [_plain(cell) for cell in row] for row in batch])
+                _send([[*margin, *map(_plain, row)] for row in batch])
         _send([])
 
 

@@ -35,7 +35,7 @@ _WORDS: dict[Meaning, str] = {
     "identifier": """id no nr num number # ref reference code zip postcode phone invoice index
         nummer auftragsnummer bestellnummer kundennummer belegnummer kundennr plz numéro número
         código codice numer номер код 编号 订单号 番号""",
-    "amount": """sales sold orders ordered amount value total sum volume output production
+    "amount": """sales sold order orders ordered amount value total sum volume output production
         shipped absatz wert summe gesamt ventes valeur ventas valor vendas vendite valore totale
         verkoop sprzedaż продажи сумма""",
     "clock": "weekday dow dayofweek hour minute wochentag stunde uhrzeit heure hora",
@@ -88,7 +88,7 @@ def meaning(header: str) -> Meaning | None:
             return "product"
         if rest and rest <= _vocabulary(_OTHER_IDENTIFIERS):
             return "identifier"
-    if words == {"stock"} or {"on", "hand"} <= words:
+    if words - {"level", "opening", "closing"} == {"stock"} or {"on", "hand"} <= words:
         return "other"
     found = [name for name, known in _WORDS.items() if words & _vocabulary(known)]
     if found[:1] == ["identifier"] and found[-1] in TIME_MEANINGS:  # As in "Week no".

@@ -105,6 +105,10 @@ def test_odd_histories_keep_their_mean(amounts):
     assert all("nan" not in text for text in cautions(amounts, "day", fit))
 
 
+def test_totals_that_never_vary_do_not_cost_the_variance_of_single_days():
+    assert fit_process(np.array([1.0, 2, 3, 4, 5, 6, 7] * 30), "day").variance_ratios[1] > 0.7
+
+
 def test_a_history_in_other_units_gives_the_same_chain():
     units, thousandths = (fit_process(history("moody") * k, "day").process for k in (1, 1000))
     assert thousandths.transitions == units.transitions

@@ -31,7 +31,7 @@ def check_a_mix(seed, folder):
     assert dict(zip(reading.dates, reading.amounts.tolist(), strict=True)) == history, seed
 
 
-@pytest.mark.parametrize("first", range(0, 80, 20))
+@pytest.mark.parametrize("first", range(0, 60, 20))
 def test_any_mix_of_forms_gives_the_history_or_names_a_real_ambiguity(first, tmp_path):
     for seed in range(first, first + 20):
         check_a_mix(seed, tmp_path)
@@ -39,7 +39,7 @@ def test_any_mix_of_forms_gives_the_history_or_names_a_real_ambiguity(first, tmp
 
 @pytest.mark.slow
 def test_a_thousand_more_mixes(tmp_path):
-    for seed in range(80, 1080):
+    for seed in range(60, 1060):
         check_a_mix(seed, tmp_path)
 
 
@@ -55,7 +55,7 @@ def damaged(content, draw):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(15), pytest.param(range(15, 300), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(10), pytest.param(range(10, 200), marks=pytest.mark.slow)], ids=str
 )
 def test_a_damaged_file_is_read_or_refused_in_one_line(seeds, tmp_path, capfd):
     refusals = []

@@ -81,6 +81,12 @@ def read(tmp_path):
         lines("10{n:02},{d},Acme,{q}"),
         lines("{d},{q},${p}.50"),
         "date,1001\n" + PLAIN,
+        "date,#Sold\n" + PLAIN,
+        "date,qty\n" + PLAIN + "2024-01-16,75\n",
+        "date,x,,\n" + PLAIN.replace("01,5", "01,5,mean,4.7"),
+        "date,x,Enum Value\n" + lines("{d},{q},{d:%u}"),
+        "Order,Date,Qty\n" + lines("{p}9{n}7,{d},{q}"),
+        lines("{d:%d.%m.%Y} 10.30;{q}"),
         "日付,数量\n" + PLAIN,
         "date,x,y\n" + lines("{d},{q},0"),
         "date,a,b,c,d\n" + lines("{d},{d.year},{d.month},{d:%u},{q}"),
@@ -108,6 +114,7 @@ def test_daily_forms(read, text):
         lines("{s},{q}", MONTHS),
         lines("{d.year},{d.month},{q}", MONTHS),
         lines("{q};{d:%b};{d.year}", MONTHS),
+        "Year,Month,Qty\n" + lines("{d:%y,%b},{q}", MONTHS),
         "Año;Mes;Ventas\n" + lines("{d.year};{d.month};{q}", MONTHS) + "Total;;75\n",
         "Mwaka,Mwezi,Mauzo\n" + lines("{d.year},{d.month},{q}", MONTHS[::-1], AMOUNTS[::-1]),
         "Monat;Menge\n" + lines("{d:%b %Y};{q}", MONTHS).replace("Mar", "Mrz").replace("Oct", "Okt")
@@ -147,6 +154,7 @@ def test_weekly_forms(read, text):
         "units\n" + lines("{q}") + "75\n",
         "units\n" + lines("{q}") + "Total,75\n",
         lines("{n},{q}"),
+        "qty\n-\n" + lines("{q}"),
         lines("{n} {q}"),
         "week,qty\n" + lines("W{n},{q}") + "Total,75\n",
         "week,qty\n" + "".join(reversed(lines("{n},{q}").splitlines(keepends=True))),
@@ -198,6 +206,11 @@ def test_returns_that_are_only_labelled_get_a_warning(read):
     first, second = read("date,type,qty,returns\n" + rows).warnings
     assert '"type" marks a return or a cancellation in row 3' in first
     assert '"returns" was not subtracted' in second
+
+
+def test_a_column_of_mixed_units_gets_a_warning(read):
+    rows = lines("{d},{q},EA").replace("EA", "BOX", 2)
+    assert '"UoM" has "BOX" and "EA"' in read("date,qty,UoM\n" + rows).warnings[0]
 
 
 def test_the_account_names_column_period_dates_and_rows_left_out(read):
@@ -253,7 +266,6 @@ def test_a_column_is_found_by_its_name_in_any_encoding(read, encoding, name):
         ("date,north,south\n" + lines("{d},{p},{q}"), "--column", {"column": "SOUTH"}),
         ("date,qty,qty\n" + lines("{d},{p},{q}"), "--column", {"column": "3"}),
         ("date,qty,other\n" + lines("{d},{q},{p}"), "--column", {"column": "qty"}),
-        ("date,order id\n" + PLAIN, "--column", {"column": "order id"}),
         (lines("{d:%d/%m/%Y},{q}", DAYS[:12], AMOUNTS[:12]), "--date-order", {"date_order": "dmy"}),
         (lines("{d};{q}.000").replace(";0.", ";1."), "--decimal", {"decimal": "point"}),
         (lines("{q},5").replace("11,", "1,"), "--decimal", {"decimal": "comma"}),
@@ -303,6 +315,10 @@ def test_a_faulty_row_is_refused_by_number(read, old, new, cause):
         ("", {}, "no column of numbers"),
         ("date,qty\n", {}, "no column of numbers"),
         ("<html><table><tr><td>1", {}, "save it as CSV or xlsx"),
+        ("date,order id\n" + lines("{d},70{n:02}"), {}, "no column seems to hold quantities"),
+        (PLAIN + "\nMonth,Total\n2024-01,75\n", {}, "row 18 seems to head a second table"),
+        (lines("{d},1\n,2\n,3\n,4\n,5\n,6"), {}, "row 2 is no date"),
+        (lines("17040{n:02}200;{q}"), {}, "not a date that can be read"),
         (PLAIN, {"sheet": "one"}, "has no sheets"),
         (PLAIN, {"column": "qty"}, 'no column "qty"'),
         (PLAIN, {"column": "1"}, "does not hold quantities"),
@@ -332,3 +348,30 @@ def test_products_as_columns_or_in_a_column_give_the_same_series(read):
 def test_rows_added_up_across_an_unknown_label_are_pointed_out(read):
     reading = read("date,Bidhaa,qty\n" + lines("{d},nut,{p}") + lines("{d},bolt,{q}"))
     assert any('regardless of "Bidhaa"' in note for note in reading.notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "period"),
+    [
+        (
+            "datum,A1,B2,Year,Month,Hour,Weekday Name,Enum Value\n"
+            + lines("{d:%m-%d-%Y},{p}.33,{q},2024,1,276,{d:%A},{d:%u}", DAYS[:12], AMOUNTS[:12])
+            + lines("1/{d.day}/2024,{p},{q},2024,1,190,{d:%A},{d:%u}", DAYS[12:], AMOUNTS[12:]),
+            "B2",
+            "day",
+        ),
+        ("Date,A,B,A.1\n" + lines("{d} 00:00:00,{q}.000000000000004,0,{p}"), "A", "day"),
+        ('"data";"valor"\r\n' + lines('"{d:%d/%m/%Y}";"{q}"\r', MONTHS), None, "month"),
+        (
+            "Month,Wine sales millions ?22-?23\n"
+            + lines("{d:%Y-%m},{q}", MONTHS)
+            + ",\nWine sales millions ?22-?23,\n",
+            None,
+            "month",
+        ),
+    ],
+    ids=["two spellings of a date", "binary noise", "always the first", "a footer"],
+)
+def test_the_forms_of_some_public_histories(read, text, column, period):
+    reading = read(text, column=column)
+    assert (reading.amounts.tolist(), reading.period) == (AMOUNTS, period)
