@@ -18,7 +18,7 @@ from supplier_service.catalogue import load_catalogue
 from tests.service_support import eventually, log_lines, scheduler, worker, write_catalogue
 from tests.support import BIN, free_port, serving
 
-ON_THE_CLUSTER = 60
+ON_THE_CLUSTER = 40
 MANY = 100_000
 
 
@@ -105,6 +105,10 @@ def main():
     print(f"{'':26}{'one product':>14}{f'× {MANY:,}':>14}")
     for what, cost in costs.items():
         print(f"{what:26}{cost:14.3g}{cost * MANY:14,.0f}")
+    solving = two.cpu_seconds["workers"]
+    print(f"On 8 workers: {solving / ON_THE_CLUSTER * MANY / 8 / 3600:.1f} hours")
+    for part in ("scheduler", "server"):
+        print(f"One {part} can feed about {solving / two.cpu_seconds[part]:.0f} workers")
 
 
 if __name__ == "__main__":
