@@ -17,6 +17,7 @@ from shared.history.reading.words import folded
 from shared.markov import Floats
 
 _UNITS = ("month", "week", "quarter")
+_LEAST_TOP = {12: 2, 31: 28}
 _LEAST_COVERAGE = {12: 0.6, 31: 0.3}
 
 
@@ -36,10 +37,8 @@ def find_date_parts(columns: list[Column]) -> Dates | None:
     if len(parts) == 2 and parts[1].meaning not in {"week", "quarter"}:
         days = [c for c in rest if c.meaning == "day" and np.nanmax([0, *_numbers(c)]) > 7]
         parts += days[:1] or _unnamed_part(parts, rest, 31)
-    if (
-        not any(column.kind == Kind.NUMBER for column in columns if column not in parts)
-        and year.meaning != "year"
-    ):
+    spare = any(column.kind == Kind.NUMBER and column not in parts for column in columns)
+    if not spare and year.meaning != "year" and len(parts) == 1:
         return None
     dates = dates_from_parts(parts)
     known = dates.days[~np.isnan(dates.days)]
@@ -75,12 +74,12 @@ def _unnamed_part(parts: list[Column], columns: list[Column], greatest: int) -> 
     for column in columns:
         values = _numbers(column) if column.meaning in {None, "date"} else np.zeros(1)
         values = values[~np.isnan(values)]
-        if len(values) and values.min() >= 1 and greatest - 3 <= values.max() <= greatest:
+        if len(values) and values.min() >= 1 and _LEAST_TOP[greatest] <= values.max() <= greatest:
             days = dates_from_parts([*parts, column]).days
             known = days[~np.isnan(days)]
             if len(known) >= 0.9 * len(days) and coverage(known) >= _LEAST_COVERAGE[greatest]:
-                found.append((len(np.unique(known)), column))
-    best = [column for count, column in found if count == max(count for count, _ in found)]
+                found.append((len(np.unique(known)) == len(known), column))
+    best = [column for unique, column in found if unique] or [column for _, column in found]
     if len(best) > 1:
         raise parts[0].error(
             f"{listed([str(column) for column in best])} could each complete the date; "

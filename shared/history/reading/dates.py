@@ -13,12 +13,15 @@ from shared.history.reading.cells import Cell, DateShape, Kind, date_shape, numb
 from shared.history.reading.column import Column
 from shared.history.reading.month_names import month_numbers
 from shared.history.reading.numbers import rough_numbers
-from shared.history.reading.periods import coverage, distinct_days, own_period
+from shared.history.reading.periods import coverage, distinct_days
 from shared.markov import Floats
 
 YEARS = range(1900, 2101)
-SERIALS = range(32_874, 51_136)
-"""A spreadsheet's numbers for the days of 1990 to 2039."""
+SERIALS = range(18_264, 54_789)
+"""A spreadsheet's numbers for the days of 1950 to 2049."""
+
+LEAST_COVERAGE = 0.25
+"""The share of a calendar that unnamed numbers must fill, to be taken for dates."""
 
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -144,9 +147,12 @@ def _complaint(column: Column, faults: dict[DateOrder, Mask], *, ordered: bool) 
 
 def _likeliest(readings: dict[DateOrder, Floats], column: Column) -> DateOrder:
     """Choose among orders that all give real dates: only one may give a regular calendar."""
+    if len(readings) == 1:
+        return next(iter(readings))
     shares = {order: coverage(days) for order, days in readings.items()}
-    if "ymd" in shares and own_period(distinct_days(readings["ymd"])) == "year":
-        shares["ymd"] /= 3  # 01/01/24, 02/01/24, … are days, not the 24th of January in each year.
+    spans = {order: np.ptp(distinct_days(days)) for order, days in readings.items()}
+    if spans.get("ymd", 0) > min(spans.values()):
+        shares["ymd"] /= 2.5  # 01/01/24, 02/01/24, … are days, not a day in each of many years.
     best, *others = sorted(readings, key=lambda order: -shares[order])
     regular = shares[best] >= _REGULAR and len(distinct_days(readings[best])) > 3
     # A short year first is rare, so it is a rival only where it fits about as well.

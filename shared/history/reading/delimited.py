@@ -5,11 +5,14 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from shared.errors import InputError
 from shared.history import DecimalMark
 from shared.history.reading.cells import Kind, kind_of
-from shared.history.reading.dates import SERIALS
+from shared.history.reading.dates import LEAST_COVERAGE, SERIALS
 from shared.history.reading.grid import Grid
+from shared.history.reading.periods import coverage
 
 _ALIGNED, _WHOLE_LINE = "  ", "\n"
 _SEPARATORS = ("\t", ";", "|", _ALIGNED, ",", " ")
@@ -69,12 +72,13 @@ def _is_one_column(lines: list[str], mark: str, where: str, decimal: DecimalMark
 
 
 def _could_be_periods(cells: list[str]) -> bool:
-    if not all(cell.isascii() and cell.isdigit() for cell in cells):
+    if not all(cell.isascii() and cell.isdigit() and len(cell) < 20 for cell in cells):
         return False
     numbers = sorted(map(int, cells))
+    serials = numbers[0] in SERIALS and numbers[-1] in SERIALS
     return (
         numbers == list(range(numbers[0], numbers[0] + len(numbers)))
-        or (numbers[0] in SERIALS and numbers[-1] in SERIALS)
+        or (serials and coverage(np.array(numbers, float)) >= LEAST_COVERAGE)
         or all(re.fullmatch(r"(19|20)\d\d[0-5]\d([0-3]\d)?", cell) for cell in cells)
     )
 

@@ -69,12 +69,14 @@ def read_history(
     else:
         demands = [roles.demand_column(table, numeric, dates, account, "" if labels else hint)]
 
+    spare = [column for column in numeric if column not in demands]
     keep = data_rows(table, demands, dates, account)
     table, demands = table.only(keep), [column.only(keep) for column in demands]
     if dates:
         slots = dated_slots(table, dates.days[keep].astype(np.int64), choices.period, account)
     else:
-        slots = undated_slots(table, demands, choices.period, account)
+        counters = [column.only(keep) for column in spare if choices.date_column is None]
+        slots = undated_slots(table, counters, choices.period, account)
 
     quantities = _quantities(table, demands, choices, account)
     subject = counted(len(demands), "column") if len(demands) > 1 else str(demands[0])

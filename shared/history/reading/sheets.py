@@ -10,7 +10,8 @@ from shared.history.reading.choices import Choices
 from shared.history.reading.decoding import decode
 from shared.history.reading.delimited import read_delimited
 from shared.history.reading.grid import Grid
-from shared.history.reading.table import Table, find_table
+from shared.history.reading.layout import find_table
+from shared.history.reading.table import Table
 from shared.history.reading.words import TIME_MEANINGS
 from shared.history.reading.workbook import is_workbook, read_workbook
 from shared.limits import MAX_HISTORY_BYTES

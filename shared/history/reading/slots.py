@@ -8,7 +8,6 @@ import numpy as np
 from shared.errors import InputError
 from shared.history import Period
 from shared.history.reading.account import Account, Ints, counted
-from shared.history.reading.cells import Kind
 from shared.history.reading.column import Column
 from shared.history.reading.numbers import rough_numbers
 from shared.history.reading.periods import Calendar, own_period, week_start, weekdays
@@ -99,24 +98,25 @@ def dated_slots(table: Table, days: Ints, chosen: Period | None, account: Accoun
 
 
 def undated_slots(
-    table: Table, demands: list[Column], period: Period | None, account: Account
+    table: Table, counters: list[Column], period: Period | None, account: Account
 ) -> Slots:
-    """Return one period for each row, unless a column numbers the periods."""
-    for column in table.columns:
-        counts = column.kind == Kind.NUMBER and column.meaning in {"date", "day", "week", "month"}
-        if counts and all(column.position != demand.position for demand in demands):
-            numbers = rough_numbers(column)
-            steps = np.diff(numbers)
-            # Weeks that run up to 52 and start again are in order as they stand.
-            restarts = (
-                0 < (steps < 0).sum() <= len(steps) / 5 and (steps < 0).sum() < (steps > 0).sum()
-            )
-            if not restarts and (numbers % 1 == 0).all() and np.ptp(numbers) < 3 * len(numbers):
-                account.notes.append(f"There are no dates, so {column} numbers the periods.")
-                slots = (numbers - numbers.min()).astype(np.int64)
-                return Slots(slots, int(slots.max()) + 1, period)
+    """Return one period for each row, unless one of `counters` numbers the periods."""
+    for column in counters:
+        if column.meaning in {"date", "day", "week", "month"} and _numbers_periods(column):
+            account.notes.append(f"There are no dates, so {column} numbers the periods.")
+            numbers = rough_numbers(column).astype(np.int64)
+            return Slots(numbers - numbers.min(), int(np.ptp(numbers)) + 1, period)
     account.notes.append("There are no dates, so each row is one period, in the file's order.")
     return Slots(None, len(table.rows), period)
+
+
+def _numbers_periods(column: Column) -> bool:
+    """Weeks that run up to 52 and start again do not; their rows are in order as they stand."""
+    numbers = rough_numbers(column)
+    steps = np.diff(numbers)
+    restarts = 0 < min((steps < 0).sum(), (steps > 0).sum()) <= len(steps) / 4
+    whole = (numbers % 1 == 0).all() and np.abs(numbers).max() < 1e9
+    return bool(whole and not restarts and np.ptp(numbers) < 3 * len(numbers))
 
 
 def _check_for_a_stray_date(table: Table, days: Ints, distinct: Ints) -> None:

@@ -10,12 +10,11 @@ from shared.history.reading.cells import Kind, text_of
 from shared.history.reading.choices import NONE, Choices
 from shared.history.reading.column import Column
 from shared.history.reading.date_parts import dates_from_parts, find_date_parts
-from shared.history.reading.dates import Dates, holds_numeric_dates, read_dates
+from shared.history.reading.dates import LEAST_COVERAGE, Dates, holds_numeric_dates, read_dates
 from shared.history.reading.periods import coverage
 from shared.history.reading.table import Table
 from shared.history.reading.words import TIME_MEANINGS
 
-_LEAST_COVERAGE = 0.25
 _SAMPLE = 200
 _LONG_NUMBER = re.compile(r"^\d{5}")
 _UNIX_TIME = re.compile(r"^1\d{9}(\d{3})?$")
@@ -53,7 +52,7 @@ def find_dates(table: Table, choices: Choices) -> Dates | None:
 def _from_unnamed_numbers(table: Table, columns: list[Column]) -> Dates | None:
     """Take numbers for dates only if they fill a good part of a calendar."""
     found = [read_dates(c, None) for c in columns if not c.meaning and holds_numeric_dates(c)]
-    if regular := [dates for dates in found if coverage(dates.days) >= _LEAST_COVERAGE]:
+    if regular := [dates for dates in found if coverage(dates.days) >= LEAST_COVERAGE]:
         return _finest(table, regular)
     if found:
         (column,) = found[0].columns

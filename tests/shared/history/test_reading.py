@@ -208,6 +208,12 @@ def test_returns_that_are_only_labelled_get_a_warning(read):
     assert '"returns" was not subtracted' in second
 
 
+@pytest.mark.parametrize("form", ["%d-%b-%y", "%d/%m/%y", "%y/%m/%d", "%Y,%m,%d"])
+def test_part_of_a_year_is_read_in_its_own_order(read, form):
+    days = [DAYS[0] + timedelta(n) for n in range(221)]
+    assert read(lines(f"{{d:{form}}},50", days, days)).dates == days
+
+
 def test_a_column_of_mixed_units_gets_a_warning(read):
     rows = lines("{d},{q},EA").replace("EA", "BOX", 2)
     assert '"UoM" has "BOX" and "EA"' in read("date,qty,UoM\n" + rows).warnings[0]
