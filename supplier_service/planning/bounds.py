@@ -56,9 +56,9 @@ def _log_moments(network: Network, chains: Chains, theta: float) -> Floats:
             sums, more = through_delay(demand, int(network.lead_times[stage] + (stage > 0)), sums)
             known[stage] = sums, scale + more
             moments[stage] = scale + more + math.log(sums @ demand.stationary)
-    return np.nan_to_num(moments, nan=math.inf, posinf=math.inf, neginf=math.inf) + (
-        theta * network.demand.levels.max() * network.delays
-    )
+    moments[~np.isfinite(moments)] = math.inf
+    moments += theta * chains.peak * network.delays
+    return moments
 
 
 def _worst_cases(network: Network) -> Floats:

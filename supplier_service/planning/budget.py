@@ -1,17 +1,19 @@
 """The work that one solve may do. A step is roughly one addition in a kernel."""
 
-SEARCH = 1.5e9
+SEARCH = 1.2e9
 """Steps for the tail samples on which (16) is solved."""
-CHECK = 4e9
+CHECK = 2.5e9
 """Steps for the fresh paths that check the promises."""
 SHORTFALLS = 5e8
 """Steps for the run that gives g of (15)."""
-PRICING = 2e9
+PRICING = 1.5e9
 """Steps for the fresh runs that measure the cost."""
 OTHER_STAGES = 1e9
 """Steps for the stockout probabilities of the stages that promise nothing."""
 OPTIMISER = 2e9
 """Steps for one run of SLSQP."""
+POLISH = 3e8
+"""Steps for the search among the steps of a staircase."""
 SAMPLE_VALUES = 6_000_000
 """Numbers in one sample."""
 

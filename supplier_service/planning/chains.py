@@ -1,4 +1,4 @@
-"""Markov chains as arrays, and seeded draws from them."""
+"""Markov chains as arrays."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from shared.markov import MarkovProcess
-from supplier_service.planning.arrays import Floats, Ints, inner_kernel
+from supplier_service.planning.arrays import Floats, States
+from supplier_service.planning.draws import Aliases, alias_tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +53,14 @@ class Chain:
 class Chains(NamedTuple):
     """Chains padded to one size, for the kernels. The first is the demand."""
 
-    sizes: Ints
+    sizes: States
     levels: Floats
     rows: Floats
     """[chain, state, next state]. The row after a chain's last state is its stationary law."""
-    sums: Floats
-    """The running sums along each of those rows."""
+    aliases: Aliases
+    """The same rows, for drawing from."""
+    peak: float
+    """The highest demand."""
 
 
 def pack(chains: Sequence[Chain], *, backward: bool) -> Chains:
@@ -69,42 +72,4 @@ def pack(chains: Sequence[Chain], *, backward: bool) -> Chains:
         levels[number, :size] = chain.levels
         rows[number, :size, :size] = chain.backward if backward else chain.matrix
         rows[number, size, :size] = chain.stationary
-    sums = rows.cumsum(axis=2)
-    sums[sums >= sums[:, :, -1:]] = 1.0  # Rounding must never lead to an impossible state.
-    return Chains(sizes, levels, rows, sums)
-
-
-@inner_kernel
-def uniform(path: int, stream: int, slot: int) -> float:
-    """Return the random number in [0, 1) that belongs to one slot of one stream of one path.
-
-    It is the SplitMix64 hash (Steele, Lea and Flood) of those three numbers. With no state to
-    carry, the answer does not depend on the order or the thread in which paths are drawn.
-    """
-    bits = np.uint64(path) * np.uint64(0xD1342543DE82EF95)
-    bits += np.uint64((stream << 32) + slot + 1) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
-
-
-@inner_kernel
-def step(chains: Chains, chain: int, state: int, chance: float) -> int:
-    """Return the next state. From the state `sizes[chain]`, return a stationary one."""
-    following = int(chance >= chains.sums[chain, state, 0])
-    for other in range(1, chains.sizes[chain] - 1):
-        following += chance >= chains.sums[chain, state, other]
-    return following
-
-
-@inner_kernel
-def tilted_step(chains: Chains, chain: int, state: int, tilt: Floats, chance: float) -> int:
-    """Return the next state, with each state's probability multiplied by its `tilt`."""
-    total = 0.0
-    for other in range(chains.sizes[chain]):
-        total += chains.rows[chain, state, other] * tilt[other]
-    mark, passed, following = chance * total, 0.0, 0
-    for other in range(chains.sizes[chain] - 1):
-        passed += chains.rows[chain, state, other] * tilt[other]
-        following += mark >= passed
-    return following
+    return Chains(sizes.astype(np.uint8), levels, rows, alias_tables(rows), float(levels[0].max()))

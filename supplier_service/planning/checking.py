@@ -1,6 +1,5 @@
 """Check the promises on paths that the optimiser never saw, and move the plan until they hold."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from supplier_service.planning import budget
 from supplier_service.planning.arrays import Floats
 from supplier_service.planning.bounds import Bounds
-from supplier_service.planning.fitting import Risk, fitted, polished, risk_of, step_heights
+from supplier_service.planning.fitting import Risk, fitted, risk_of, shapes
 from supplier_service.planning.network import Network
 from supplier_service.planning.problem import Promise
 from supplier_service.planning.search import Solution
@@ -32,15 +31,8 @@ class Checked:
 
 def check(solution: Solution) -> Checked:
     """Return the solution's plan, moved to where fresh paths confirm it."""
-    problem, points = solution.problem, solution.hedging_points
-    network = problem.network
-    promises, points, precise = _fit_afresh(solution, points, seed=100)
-    heights = step_heights(promises[-1], points, network.margin)
-    coarse = network.holding_costs @ heights > 0.01 * problem.shortfalls.costs(points).mean()
-    if coarse and len(network) > 1:
-        shape = polished(problem.shortfalls, promises, points, heights.max())
-        if (shape != points).any():
-            promises, points, precise = _fit_afresh(solution, shape, seed=200)
+    network = solution.problem.network
+    promises, points, precise = _fit_afresh(solution)
     proven = {}
     for promise in promises:
         if effective_size(promise.tails.hits(points[promise.span])) < _TRUSTED_PATHS:
@@ -58,44 +50,46 @@ def check(solution: Solution) -> Checked:
     return Checked(points, risks, not precise)
 
 
-def _fit_afresh(solution: Solution, shape: Floats, seed: int) -> tuple[list[Promise], Floats, bool]:
+def _fit_afresh(solution: Solution) -> tuple[list[Promise], Floats, bool]:
     """Draw batches until each interval is tight. Say last whether the budget sufficed."""
-    network, searched = solution.problem.network, solution.problem.promises
-    total = sum(promise.tails.work for promise in searched)
-    promises, points = list(searched), shape
+    problem, points = solution.problem, solution.hedging_points
+    candidates = shapes(problem, points)
+    # The error that the plan allows for costs stock. Keep that to about 0.3% of the cost.
+    cost = problem.shortfalls.costs(points).mean()
+    stake = problem.network.holding_costs @ problem.scales
+    error = min(max(0.0015 * cost / stake, 0.004), 0.015) if stake else 0.015
+    total = sum(promise.tails.work for promise in problem.promises)
+    promises, precise = list(problem.promises), True
     for batch in range(_BATCHES):
         precise, drew = True, False
-        for number, (first, sampler) in enumerate(zip(searched, solution.samplers, strict=True)):
+        for number, first in enumerate(problem.promises):
             tails, share = promises[number].tails, first.tails.work / total
-            affordable = min(
+            room = min(
                 share * budget.CHECK * len(tails) / tails.work,
-                2 * share * budget.SAMPLE_VALUES / len(tails.maxima),
+                2 * budget.SAMPLE_VALUES / sum(len(p.tails.maxima) for p in promises),
             )
-            needed = _paths_needed(promises[number], points) if batch else 2 * len(tails)
             have = len(tails) if batch else 0
+            needed = _paths_needed(promises[number], points, error) if batch else len(tails) / 2
             precise &= needed <= 4 * have
-            paths = int(min(1.15 * needed, affordable, 8 * len(tails))) - have
-            if needed > have and paths >= have / 10:
-                fresh = sampler.following(points[first.span], lead=0.15).draw(
-                    max(paths, 100), seed=seed + batch, budget=4 * budget.CHECK
-                )
-                promises[number], drew = (
-                    replace(first, tails=tails + fresh if batch else fresh),
-                    True,
-                )
+            paths = int(min(1.1 * needed, room, 20 * len(tails))) - have
+            if needed > 1.1 * have and paths >= have / 10:
+                sampler = solution.samplers[number].following(points[first.span], lead=0.15)
+                fresh = sampler.draw(max(paths, 100), seed=100 + batch, budget=4 * budget.CHECK)
+                promises[number] = replace(first, tails=tails + fresh if batch else fresh)
+                drew = True
         if not drew:
             break
-        points = fitted(network, promises, shape)
+        fits = [fitted(problem.network, promises, shape) for shape in candidates]
+        points = min(fits, key=lambda fit: problem.shortfalls.costs(fit).mean())
     return promises, points, precise
 
 
-def _paths_needed(promise: Promise, points: Floats) -> float:
-    """Return the sample size at which the stock that covers the error costs about 0.3%."""
+def _paths_needed(promise: Promise, points: Floats, error: float) -> float:
+    """Return the paths that bring the standard error to `error` times ε, or far within ε."""
     hits = promise.tails.hits(points[promise.span])
-    error = min(max(-0.0013 * math.log(promise.probability), 0.004), 0.015)
-    for_error = hits.var() / (error * promise.probability) ** 2
+    allowed = max(error * promise.probability, (promise.probability - hits.mean()) / 10)
     for_trust = 4 * _TRUSTED_PATHS * len(hits) / effective_size(hits) if hits.any() else 0.0
-    return float(max(for_error, for_trust))
+    return float(max(hits.var() / allowed**2, for_trust))
 
 
 def by_proof(network: Network, probabilities: dict[int, float]) -> Checked:

@@ -20,7 +20,7 @@ class Growth:
     around the best cycle are zero; then nothing overflows, even if the top state cannot repeat.
     """
 
-    def __init__(self, chain: Chain, sign: int = 1) -> None:
+    def __init__(self, chain: Chain, sign: int) -> None:
         gains = chain.gains(sign)
         self.best_mean = _best_cycle_mean(gains)
         """The highest mean level that the chain can keep up for ever."""
@@ -28,6 +28,8 @@ class Growth:
         head_start = np.zeros(len(gains))
         for _ in gains:
             head_start = np.maximum((gains + head_start).max(axis=1), 0)
+        self.head_start = float(head_start.max())
+        """The most that any run of slots can gain on that mean."""
         self._exponents = gains + head_start - head_start[:, None]
         self._exponents[self._exponents > -ROUNDING * abs(self.best_mean)] = 0
         self._matrix = chain.matrix
@@ -47,7 +49,7 @@ def _best_cycle_mean(gains: Floats) -> float:
     return float(means.min(axis=0).max())
 
 
-growth = lru_cache(maxsize=64)(Growth)
+growth = lru_cache(maxsize=1024)(Growth)
 
 
 @lru_cache(maxsize=1024)  # Every subtree asks again.
@@ -57,7 +59,7 @@ def decay_rate(demand: Chain, capacity: Chain) -> float:
     It is the positive root of Λ_D(θ) + Λ_B(−θ), or infinity when demand can never outrun
     capacity for long. Mean capacity must exceed mean demand.
     """
-    orders, supply = growth(demand), Growth(capacity, -1)
+    orders, supply = growth(demand, 1), growth(capacity, -1)
     excess = orders.best_mean + supply.best_mean
     if excess <= ROUNDING * orders.best_mean:
         return math.inf

@@ -12,13 +12,14 @@ import numpy as np
 from supplier_service.planning.arrays import Floats
 from supplier_service.planning.checking import by_proof
 from supplier_service.planning.network import Network
+from supplier_service.planning.optimiser import minimum
 from supplier_service.planning.problem import Problem
 from supplier_service.planning.search import TOLERANCE, Solution
 from supplier_service.planning.shortfalls import Shortfalls
 
 _MOVE = 0.2
 """How far a step moves the shortfalls that matter, in the problem's scales."""
-_EFFORT = 0.1
+_EFFORT = 0.04
 
 
 def differences(solution: Solution) -> Floats:
@@ -44,7 +45,7 @@ def differences(solution: Solution) -> Floats:
 
 
 def _cost(problem: Problem, start: Floats) -> float:
-    return problem.solve(start, tolerance=10 * TOLERANCE, effort=_EFFORT)[0]
+    return minimum(problem, start, tolerance=10 * TOLERANCE, effort=_EFFORT)[0]
 
 
 def _replayed(problem: Problem, state: int, move: float, visits: Floats) -> Problem:

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from supplier_service.planning import budget
 from supplier_service.planning.arrays import Floats
 from supplier_service.planning.network import Network
-from supplier_service.planning.problem import Promise
-from supplier_service.planning.shortfalls import Shortfalls
+from supplier_service.planning.problem import Problem, Promise
 
 _STEP_PATHS = 10
 """A shortfall that this many paths share is a step of a staircase, and no accident."""
-_SEARCH_VALUES = 1e8
 
 
 class Risk(NamedTuple):
@@ -62,7 +61,19 @@ def fitted(network: Network, promises: Sequence[Promise], shape: Floats) -> Floa
     return network.ordered(floors)
 
 
-def step_heights(promise: Promise, points: Floats, margin: float) -> Floats:
+def shapes(problem: Problem, smooth: Floats) -> list[Floats]:
+    """Return the smooth solution and, where the tail climbs in high steps, a rival to it."""
+    network = problem.network
+    if len(network) == 1:
+        return [smooth]
+    points = fitted(network, problem.promises, smooth)
+    heights = _step_heights(problem.promises[-1], points, network.margin)
+    if network.holding_costs @ heights <= 0.01 * problem.shortfalls.costs(points).mean():
+        return [smooth]
+    return [smooth, _polished(problem, points, heights.max())]
+
+
+def _step_heights(promise: Promise, points: Floats, margin: float) -> Floats:
     """For each stage that sits on a step of a staircase, return the drop to the next one."""
     maxima, tops = promise.tails.maxima, points[:, None] - 2 * margin
     on_step = ((maxima >= tops) & (maxima < points[:, None])).sum(axis=1) >= _STEP_PATHS
@@ -70,19 +81,17 @@ def step_heights(promise: Promise, points: Floats, margin: float) -> Floats:
     return heights
 
 
-def polished(
-    shortfalls: Shortfalls, promises: Sequence[Promise], points: Floats, reach: float
-) -> Floats:
-    """Try random moves of about `reach`, for where steps are too high for a smooth solution."""
-    network, random = shortfalls.network, np.random.default_rng(0)
-    values = shortfalls.values.size + 10 * sum(promise.tails.maxima.size for promise in promises)
+def _polished(problem: Problem, points: Floats, reach: float) -> Floats:
+    """Try random moves of about `reach`, of one stage or of a whole subtree."""
+    network, shortfalls, random = problem.network, problem.shortfalls, np.random.default_rng(0)
+    work = shortfalls.values.size + 10 * sum(p.tails.maxima.size for p in problem.promises)
     best = shortfalls.costs(points).mean()
-    for _ in range(min(30 * len(points), int(_SEARCH_VALUES / values))):
+    for _ in range(min(6 * len(points) ** 2, int(budget.POLISH / work))):
         moved = points.copy()
         for stage in random.integers(len(points), size=2):
             where = network.span(stage) if random.random() < 0.5 else stage
             moved[where] += reach * random.uniform(-2, 2)
-        moved = fitted(network, promises, network.ordered(moved))
+        moved = fitted(network, problem.promises, network.ordered(moved))
         if (cost := shortfalls.costs(moved).mean()) < best:
             best, points = cost, moved
     return points

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplier_service.planning.arrays import Floats, kernel
+from supplier_service.planning.arrays import Floats, hot_part, kernel, part
 from supplier_service.planning.chains import Chains
 from supplier_service.planning.decay import ROUNDING, growth
 from supplier_service.planning.network import Network
 
-_LEAST_EXPONENT = -300.0
+_LEAST_EXPONENT = -250.0
 _GREATEST_EXPONENT = 100.0
 
 
@@ -32,10 +32,10 @@ class Tilted(NamedTuple):
 
 def greatest_twist(network: Network, way: list[int]) -> float:
     """Return the largest θ worth trying on this way: far past it, floating point gives out."""
-    levels = network.demand.levels
-    peak = levels.max()
-    lows = [growth(network.demand).best_mean, *(network.limited[stage].levels.min() for stage in way)]
-    reach = peak - min(lows)
+    levels, demand = network.demand.levels, growth(network.demand, 1)
+    supplies = [growth(network.limited[stage], -1) for stage in way]
+    gains = [supply.head_start + max(demand.best_mean + supply.best_mean, 0) for supply in supplies]
+    peak, reach = levels.max(), demand.head_start + max(gains, default=0)
     if reach <= ROUNDING * peak:
         reach = peak - levels[levels < peak * (1 - 1e-9)].max(initial=0)
     return float(_GREATEST_EXPONENT / reach)
@@ -44,14 +44,17 @@ def greatest_twist(network: Network, way: list[int]) -> float:
 @kernel
 def tilted(chains: Chains, chain: int, theta: float) -> Tilted:
     """Twist the demand, which is chain 0, by θ, or a capacity by −θ."""
-    size, peak = chains.sizes[chain], chains.levels[0].max()
-    factors, matrix = np.empty(size), np.empty((size, size))
+    size = int(chains.sizes[chain])
+    twisted = Tilted(np.empty(size), np.empty((size, size)), np.empty(size))
     for state in range(size):
-        exponent = (-theta if chain else theta) * (chains.levels[chain, state] - peak)
-        factors[state] = math.exp(max(exponent, _LEAST_EXPONENT))
+        exponent = (-theta if chain else theta) * (chains.levels[chain, state] - chains.peak)
+        twisted.factors[state] = math.exp(max(exponent, _LEAST_EXPONENT))
+        twisted.stationary[state] = chains.rows[chain, size, state]
         for before in range(size):
-            matrix[before, state] = chains.rows[chain, before, state] * factors[state]
-    return Tilted(factors, matrix, chains.rows[chain, size, :size].copy())
+            twisted.matrix[before, state] = (
+                chains.rows[chain, before, state] * twisted.factors[state]
+            )
+    return twisted
 
 
 @kernel
@@ -61,52 +64,60 @@ def through_stage(demand: Tilted, capacity: Tilted, leaving: Floats) -> Floats:
     `leaving` is the sum for what follows the stay. Each round doubles the longest stay
     (Smith's method for Stein's equation). The sums are infinite if θ is too large.
     """
-    left, right = demand.matrix.copy(), capacity.matrix.T.copy()
-    sums = np.empty((len(left), len(right)))
-    for state in range(len(left)):
-        sums[state] = leaving[state]
-    sums = _product(_product(left, sums), right)
-    for _ in range(48):
-        longer = _product(_product(left, sums), right)
+    left, rows, columns = demand.matrix, len(demand.matrix), len(capacity.matrix)
+    right, sums = np.empty((columns, columns)), np.empty((rows, columns))
+    for column in range(columns):
+        for other in range(columns):
+            right[column, other] = capacity.matrix[other, column]
+        for row in range(rows):
+            sums[row, column] = leaving[row]
+    sums = _product(_product(left, sums, 1.0), right, 1.0)
+    for doubling in range(49):
+        longer = _product(_product(left, sums, 1.0), right, 1.0)
         converged = True
-        for row in range(len(left)):
-            for column in range(len(right)):
+        for row in range(rows):
+            for column in range(columns):
                 converged &= longer[row, column] <= 1e-10 * sums[row, column] < 1e290
-                sums[row, column] += longer[row, column] + 1e-300
+                sums[row, column] += longer[row, column] + (1e-300 if doubling < 48 else np.inf)
         if converged:
-            return sums
-        scale = left.max()
-        left /= scale
-        right *= scale
-        left, right = _product(left, left), _product(right, right)
-    sums[:] = np.inf
+            break
+        scale = largest(left)
+        left, right = _product(left, left, scale**-2), _product(right, right, scale**2)
     return sums
 
 
 @kernel
 def through_delay(demand: Tilted, slots: int, leaving: Floats) -> tuple[Floats, float]:
     """Put slots of demand alone before `leaving`. Return the sums, and the log of their scale."""
-    power, power_scale = demand.matrix.copy(), 0.0
-    sums, scale = leaving.copy().reshape(-1, 1), 0.0
-    while True:
-        scale += math.log(sums.max())
-        sums /= sums.max()
-        if slots == 0:
-            return sums.ravel(), scale
+    power, power_scale = demand.matrix, 0.0
+    sums, scale = leaving.reshape(-1, 1), 0.0
+    while slots:
+        top = largest(power)
         if slots % 2:
-            sums, scale = _product(power, sums), scale + power_scale
+            scale += power_scale + math.log(largest(sums))
+            sums = _product(power, sums, 1 / largest(sums))
+        power, power_scale = _product(power, power, top**-2), 2 * (power_scale + math.log(top))
         slots //= 2
-        power_scale = 2 * (power_scale + math.log(power.max()))
-        power /= power.max()
-        power = _product(power, power)
+    return sums.reshape(-1), scale
 
 
-@kernel
-def _product(left: Floats, right: Floats) -> Floats:
+@part
+def _product(left: Floats, right: Floats, scale: float) -> Floats:
     """Multiply matrices that are too small to repay a call to BLAS."""
-    product = np.zeros((left.shape[0], right.shape[1]))
+    product = np.empty((left.shape[0], right.shape[1]))
     for row in range(left.shape[0]):
-        for middle in range(left.shape[1]):
-            for column in range(right.shape[1]):
-                product[row, column] += left[row, middle] * right[middle, column]
+        for column in range(right.shape[1]):
+            total = 0.0
+            for middle in range(left.shape[1]):
+                total += left[row, middle] * (scale * right[middle, column])
+            product[row, column] = total
     return product
+
+
+@hot_part
+def largest(values: Floats) -> float:
+    """Return the greatest of some numbers that are not negative."""
+    best = 0.0
+    for value in values.flat:
+        best = max(best, value)
+    return best

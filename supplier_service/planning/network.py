@@ -40,7 +40,7 @@ class Network:
             successors=np.array([-1 if (s := successors[i]) is None else place[s] for i in order]),
             lead_times=np.array([stage.lead_time for stage, _ in stages]),
             holding_costs=np.array([stage.holding_cost * parts for stage, parts in stages]),
-            machines=tuple(s.capacity and Chain.of(s.capacity, parts) for s, parts in stages),
+            machines=tuple(Chain.of(s.capacity, u) if s.capacity else None for s, u in stages),
         )
 
     def with_levels(self, levels: Floats) -> Self:
@@ -49,9 +49,15 @@ class Network:
 
     @cached_property
     def capacities(self) -> list[Chain | None]:
-        """Each stage's capacity, or None if it is never less than the highest demand."""
+        """Each stage's capacity, or None if it can never hold anything up.
+
+        One that always exceeds demand still limits how fast a backlog from upstream is cleared.
+        """
         peak = self.demand.levels.max() * (1 - ROUNDING)
-        return [chain if chain and chain.levels.min() < peak else None for chain in self.machines]
+        short = [chain is not None and chain.levels.min() < peak for chain in self.machines]
+        return [
+            c if any(short[self.span(stage)]) else None for stage, c in enumerate(self.machines)
+        ]
 
     @cached_property
     def decay_rates(self) -> Floats:

@@ -9,22 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplier_service.planning.arrays import Floats, Ints, States, inner_kernel
-from supplier_service.planning.chains import Chains, step, tilted_step, uniform
+from supplier_service.planning.arrays import Floats, Indices, Ints, States, hot_part
+from supplier_service.planning.chains import Chains
+from supplier_service.planning.draws import noise, step, tilted_step, uniform
 from supplier_service.planning.twists import Twists
 
 NEVER = 1 << 62
-_ROUTE = 1000  # The stream of random numbers for the route; each chain has one too.
+BLOCK = 16
+"""An untwisted path grows by this many slots at a time."""
+_ROUTE = 1000  # The route has two streams of random bits, and each chain has one.
 
 
 class Layout(NamedTuple):
     """What the kernel needs to know of the network."""
 
-    delays: Ints
+    delays: Indices
     """[stage]"""
-    chain_numbers: Ints
+    chain_numbers: Indices
     """[stage]: the last capacity on its way, or 0."""
-    chains_below: Ints
+    chains_below: Indices
     """[chain]: the capacity before it on its way, or 0."""
     levels: Floats
     """[stage]: the gain at which twisting stops."""
@@ -38,9 +41,9 @@ class Path(NamedTuple):
     demands: States
     totals: Floats
     machines: States
-    """[slot, chain]"""
+    """[chain, slot]"""
     least: Floats
-    """[chain]: C(t). Entry 0 stands for unlimited capacity."""
+    """[chain, slot of the block]: C(t). Row 0 stands for unlimited capacity."""
     drawn: Ints
     """[chain]: the last slot drawn so far."""
     maxima: Floats
@@ -51,51 +54,44 @@ class Path(NamedTuple):
     """[stage]: the slot in which the gain first reached its level."""
 
 
-@inner_kernel
-def _add_demand(chains: Chains, path: Path, slot: int, state: int) -> None:
-    path.demands[slot] = state
-    path.totals[slot] = path.totals[slot - 1] + chains.levels[0, state]
+def empty_path(chains: Chains, layout: Layout, slots: int) -> Path:
+    """Make room for a path. Memory that no path reaches is never touched."""
+    stages, longest = len(layout.delays), int(layout.delays.max())
+    return Path(
+        demands=np.empty(longest + slots, np.uint8),
+        totals=np.empty(longest + slots),
+        machines=np.empty((len(chains.sizes), slots), np.uint8),
+        least=np.full((len(chains.sizes), BLOCK), np.inf),
+        drawn=np.empty(len(chains.sizes), np.int64),
+        maxima=np.empty(stages),
+        peaks=np.empty(stages, np.int64),
+        arrivals=np.empty(stages, np.int64),
+    )
 
 
-@inner_kernel
-def _add_capacity(chains: Chains, layout: Layout, path: Path, chain: int, state: int) -> None:
-    own = path.least[chain] + chains.levels[chain, state]
-    path.least[chain] = min(own, path.least[layout.chains_below[chain]])
-
-
-@inner_kernel
-def _rewind(path: Path) -> None:
-    path.least[0] = np.inf
-    for chain in range(1, len(path.least)):
-        path.least[chain] = 0.0
-
-
-@inner_kernel
+@hot_part
 def begin(chains: Chains, path: Path, key: int) -> None:
     """Put every chain in a stationary state."""
-    path.demands[0] = step(chains, 0, chains.sizes[0], uniform(key, 0, 0))
-    path.totals[0], path.drawn[0] = 0.0, 0
-    for chain in range(1, len(chains.sizes)):
-        path.machines[0, chain] = step(chains, chain, chains.sizes[chain], uniform(key, chain, 0))
-        path.drawn[chain] = 0
+    for chain, size in enumerate(chains.sizes):
+        path.machines[chain, 0] = step(chains.aliases[chain], size, noise(key, chain, 0))
+        path.drawn[chain], path.least[chain, 0] = 0, 0.0 if chain else np.inf
+    path.demands[0], path.totals[0] = path.machines[0, 0], 0.0
 
 
-@inner_kernel
+@hot_part
 def twist_delay(chains: Chains, path: Path, key: int, delay: int, tilts: Floats) -> None:
     """Draw the demand over the delay. Row r of `tilts` serves when r slots are still to come."""
-    state = chains.sizes[0]
+    state, total = chains.sizes[0], 0.0
     for slot in range(min(delay, 1), delay + 1):
         tilt = tilts[min(delay - slot, len(tilts) - 1)]
-        state = tilted_step(chains, 0, state, tilt, uniform(key, 0, slot))
-        if slot:
-            _add_demand(chains, path, slot, state)
-        else:
-            path.demands[0] = state
+        state = tilted_step(chains.rows[0, state], tilt, noise(key, 0, slot))
+        total += chains.levels[0, state] if delay else 0.0
+        path.demands[slot], path.totals[slot] = state, total
     path.drawn[0] = delay
 
 
-@inner_kernel
-def _next_stay(twists: Twists, first: int, end: int, demand: int, mark: float) -> int:
+@hot_part
+def _next_stay(twists: Twists, first: int, end: int, demand: np.uint8, mark: float) -> int:
     """Pick a stay from `first` on, or return `end`, which ends the route."""
     for stay in range(first, end):
         mark -= twists.entering[stay, demand]
@@ -104,92 +100,117 @@ def _next_stay(twists: Twists, first: int, end: int, demand: int, mark: float) -
     return end
 
 
-@inner_kernel
+@hot_part
 def twist_stays(
-    chains: Chains, layout: Layout, twists: Twists, path: Path, key: int, twist: int, way: Ints
+    chains: Chains, layout: Layout, twists: Twists, path: Path, key: int, twist: int, way: Indices
 ) -> int:
     """Draw the stays until the route ends or its stage reaches its level. Return their slots."""
     stage, end = twists.stages[twist], twists.first_stays[twist + 1]
     delay, level = layout.delays[stage], layout.levels[stage]
-    demand = int(path.demands[delay])
-    mark = uniform(key, _ROUTE, 0) * twists.setting_out[twist, demand]
+    demand, total, slot = path.demands[delay], path.totals[delay], 0
+    mark = uniform(noise(key, _ROUTE, 0)) * twists.setting_out[twist, demand]
     stay = _next_stay(twists, twists.first_stays[twist], end, demand, mark)
-    if stay == end or path.totals[delay] >= level:
-        return 0
-    chain = twists.chains[stay]
-    path.machines[0, chain] = tilted_step(
-        chains, chain, chains.sizes[chain], twists.staying[stay, demand], uniform(key, chain, 0)
-    )
-    _rewind(path)
-    slot = 0
-    while stay < end and slot < len(path.machines) - 1:
-        slot += 1
+    arrived, last = total >= level, path.machines.shape[1] - 1
+    while stay < end and slot < last and not arrived:
         active = twists.chains[stay]
-        tilt = twists.demand_tilts[stay, path.machines[slot - 1, active]]
-        demand = tilted_step(chains, 0, demand, tilt, uniform(key, 0, delay + slot))
-        _add_demand(chains, path, delay + slot, demand)
-        for chain in way:
-            state, chance = int(path.machines[slot - 1, chain]), uniform(key, chain, slot)
-            if chain == active:
-                state = tilted_step(chains, chain, state, twists.capacity_tilts[stay, demand], chance)
-            else:
-                state = step(chains, chain, state, chance)
-            path.machines[slot, chain] = state
-            _add_capacity(chains, layout, path, chain, state)
-        if path.totals[delay + slot] - path.least[way[-1]] >= level:
-            break
-        staying = twists.staying[stay, demand, path.machines[slot, active]]
-        mark = uniform(key, _ROUTE, slot) * (staying + twists.leaving[stay, demand]) - staying
-        if mark >= 0:
-            stay = _next_stay(twists, stay + 1, end, demand, mark)
+        if slot == 0:
+            law, tilt = chains.rows[active, chains.sizes[active]], twists.staying[stay, demand]
+            path.machines[active, 0] = tilted_step(law, tilt, noise(key, active, 0))
+        demand_tables, capacity_tables = twists.demand_tables[stay], twists.capacity_tables[stay]
+        machine, chance = path.machines[active, slot], 1.0
+        patience = uniform(noise(key, _ROUTE + 1, stay))
+        while chance > patience and slot < last and not arrived:
+            slot += 1
+            demand = step(demand_tables[machine], demand, noise(key, 0, delay + slot))
+            machine = step(capacity_tables[demand], machine, noise(key, active, slot))
+            total += chains.levels[0, demand]
+            path.demands[delay + slot], path.totals[delay + slot] = demand, total
+            least = np.inf
+            for chain in way:
+                state = machine
+                if chain != active:
+                    state = path.machines[chain, slot - 1]
+                    state = step(chains.aliases[chain], state, noise(key, chain, slot))
+                least = min(least, path.least[chain, 0] + chains.levels[chain, state])
+                path.machines[chain, slot], path.least[chain, 0] = state, least
+            arrived = total - least >= level
+            staying = twists.staying[stay, demand, machine]
+            chance *= staying / (staying + twists.leaving[stay, demand])
+        mark = uniform(noise(key, _ROUTE, slot)) * twists.leaving[stay, demand]
+        stay = _next_stay(twists, stay + 1, end, demand, mark)
     path.drawn[0] = delay + slot
     for chain in way:
         path.drawn[chain] = slot
     return slot
 
 
-@inner_kernel
+@hot_part
 def _extend_demand(chains: Chains, path: Path, key: int, last: int) -> None:
-    state = int(path.demands[path.drawn[0]])
-    for slot in range(path.drawn[0] + 1, last + 1):
-        state = step(chains, 0, state, uniform(key, 0, slot))
-        _add_demand(chains, path, slot, state)
-    path.drawn[0] = max(path.drawn[0], last)
+    first, tables = max(path.drawn[0], 0), chains.aliases[0]
+    state, total = path.demands[first], path.totals[first]
+    for slot in range(first + 1, last + 1):
+        state = step(tables, state, noise(key, 0, slot))
+        total += chains.levels[0, state]
+        path.demands[slot], path.totals[slot] = state, total
+    path.drawn[0] = max(first, last)
 
 
-@inner_kernel
+@hot_part
+def _extend_capacity(
+    chains: Chains, path: Path, key: int, chain: int, below: int, start: int
+) -> None:
+    """Draw what is missing of the block after `start`, and find C(t) over it."""
+    states, tables = path.machines[chain], chains.aliases[chain]
+    state, drawn = states[start], path.drawn[chain]
+    least = path.least[chain, BLOCK - 1] if start else 0.0
+    for offset in range(BLOCK):
+        slot = (start + offset + 1) & 0xFFFFFFFF  # Now the compiler knows that it is not negative.
+        if slot > drawn:
+            states[slot] = state = step(tables, state, noise(key, chain, slot))
+        else:
+            state = states[slot]
+        least = min(least + chains.levels[chain, state], path.least[below, offset])
+        path.least[chain, offset] = least
+
+
+@hot_part
 def finish(chains: Chains, layout: Layout, path: Path, key: int, twisted: int, aimed: int) -> int:
     """Go on untwisted until every gain has fallen well away, and find the maxima.
 
     `aimed` is the stage that the twist aimed at, or −1. Return the path's length, or NEVER
     if it outgrew its arrays.
     """
-    longest = 0
-    for delay in layout.delays:
-        longest = max(longest, delay)
+    longest = len(path.totals) - path.machines.shape[1]
     _extend_demand(chains, path, key, longest)
     for stage, delay in enumerate(layout.delays):
         path.maxima[stage], path.peaks[stage] = path.totals[delay], delay
         path.arrivals[stage] = 0 if path.totals[delay] >= layout.levels[stage] else NEVER
-    _rewind(path)
-    for slot in range(1, len(path.machines)):
-        _extend_demand(chains, path, key, longest + slot)
+    if len(chains.sizes) == 1:
+        return 0
+    for start in range(0, path.machines.shape[1] - BLOCK, BLOCK):
+        _extend_demand(chains, path, key, longest + start + BLOCK)
         for chain in range(1, len(chains.sizes)):
-            if slot > path.drawn[chain]:
-                before = int(path.machines[slot - 1, chain])
-                path.machines[slot, chain] = step(chains, chain, before, uniform(key, chain, slot))
-            _add_capacity(chains, layout, path, chain, int(path.machines[slot, chain]))
+            _extend_capacity(chains, path, key, chain, layout.chains_below[chain], start)
         # A path that has arrived weighs little, so only a return to some level could matter.
         arrived = aimed >= 0 and path.arrivals[aimed] < NEVER
-        fallen = slot >= twisted
+        fallen = start + BLOCK >= twisted
         for stage, delay in enumerate(layout.delays):
-            gain = path.totals[delay + slot] - path.least[layout.chain_numbers[stage]]
-            best, level = path.maxima[stage], layout.levels[stage]
-            path.peaks[stage] += (gain > best) * (delay + slot - path.peaks[stage])
-            path.maxima[stage] = max(gain, best)
-            if gain >= level and best < level:
-                path.arrivals[stage] = slot
+            totals, least = (
+                path.totals[delay + start + 1 :],
+                path.least[layout.chain_numbers[stage]],
+            )
+            best, level, peak, gain = path.maxima[stage], layout.levels[stage], -1, 0.0
+            for offset in range(BLOCK):
+                gain = totals[offset] - least[offset]
+                peak, best = offset if gain > best else peak, gain if gain > best else best
+            if peak >= 0:
+                path.maxima[stage], path.peaks[stage] = best, delay + start + peak + 1
+                if best >= level and path.arrivals[stage] == NEVER:
+                    offset = 0
+                    while totals[offset] - least[offset] < level:
+                        offset += 1
+                    path.arrivals[stage] = start + offset + 1
             fallen &= gain < (max(best, level) if arrived else best) - layout.falls[stage]
         if fallen:
-            return slot
+            return start + BLOCK
     return NEVER

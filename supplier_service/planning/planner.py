@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from shared.markov import MarkovProcess
 from shared.protocol import Gradient, Terms
@@ -47,6 +48,7 @@ class _Solved:
 @lru_cache(maxsize=4)  # A buyer asks for the gradient at the terms whose cost it has just asked.
 def _solved(plant: Plant, terms: Terms) -> _Solved:
     plant.check_load(terms.demand)
+    _keep_blas_to_one_thread()
     network = Network.of(plant, terms.demand)
     shortfalls = sample_shortfalls(network, seed=999, snapshots=2000, budget=budget.SHORTFALLS)
     probabilities = _binding(plant, network, terms.stockout_probability)
@@ -54,6 +56,12 @@ def _solved(plant: Plant, terms: Terms) -> _Solved:
         return _Solved(shortfalls, probabilities, search(shortfalls, probabilities))
     except budget.OverBudgetError:
         return _Solved(shortfalls, probabilities, None)
+
+
+@cache
+def _keep_blas_to_one_thread() -> None:
+    """Its threads slow down matrices this small, and would make sums depend on the machine."""
+    threadpool_limits(1, user_api="blas")
 
 
 def _binding(plant: Plant, network: Network, final: float) -> dict[int, float]:

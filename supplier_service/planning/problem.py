@@ -1,17 +1,15 @@
-"""Problem (16) on fixed samples: smooth, with exact derivatives, and solved by SLSQP."""
+"""Problem (16) on fixed samples: smooth, and with exact derivatives."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
 
 from supplier_service.planning.arrays import Floats
-from supplier_service.planning.budget import OPTIMISER
 from supplier_service.planning.network import Network
 from supplier_service.planning.shortfalls import Shortfalls
-from supplier_service.planning.smoothing import smooth_maximum, spread
+from supplier_service.planning.smoothing import smooth_maximum, smooth_quantile, spread
 from supplier_service.planning.tails import Tails
 
 
@@ -39,15 +37,8 @@ class Promise:
         Where the tail is exponential, the average is the quantile itself. Unlike ln P, it
         stays finite and continuous on a staircase and past the end of a bounded tail.
         """
-        order = np.argsort(-values)
-        reached = self.tails.weights[order].cumsum() / (len(values) * self.probability)
-        place = np.log(np.maximum(reached, 1e-300)) / self.window
-        place = np.minimum(np.maximum(place, -1), 1)
-        passed = 0.5 + place * (0.75 - 0.25 * place * place)
-        passed[-1] = 1
-        masses = np.empty(len(values))
-        masses[order] = passed
-        masses[order[1:]] -= passed[:-1]
+        masses, level = np.zeros(len(values)), len(values) * self.probability
+        smooth_quantile(np.argsort(values), self.tails.weights, level, self.window, masses)
         return masses
 
 
@@ -69,7 +60,7 @@ class Problem:
         return self.shortfalls.network
 
     @cached_property
-    def _prices(self) -> Floats:
+    def prices(self) -> Floats:
         """The holding costs; where all are zero, the least stock is still the best plan."""
         costs = self.network.holding_costs
         return costs if costs.any() else np.ones(len(costs))
@@ -85,9 +76,9 @@ class Problem:
         for stage, block in enumerate(self.shortfalls.blocks):
             span = self.network.span(stage)
             lacking, shares = self._maximum(block, points, span)
-            masses = np.full(len(lacking), self._prices[stage] / len(lacking))
+            masses = np.full(len(lacking), self.prices[stage] / len(lacking))
             if stage == 0:
-                masses -= (lacking > 0) * (self._prices.sum() / len(lacking))
+                masses -= (lacking > 0) * (self.prices.sum() / len(lacking))
             cost -= masses @ lacking
             spread(shares, masses)
             gradient[span] += shares.sum(axis=1)
@@ -103,61 +94,3 @@ class Problem:
         deficit = float(masses @ lacking)
         spread(shares, masses)
         return deficit, shares
-
-    def settled(self, points: Floats) -> Floats:
-        """Shift the hedging points until every promise is kept, and one only just."""
-        points, slack = self.network.ordered(points), math.inf
-        for promise in self.promises:
-            deficit, _ = self.deficit(promise, points)
-            points[promise.span] += max(deficit, 0)
-            slack = min(slack, max(-deficit, 0))
-        return points - slack
-
-    def solve(
-        self, start: Floats, *, tolerance: float, effort: float = 1.0
-    ) -> tuple[float, Floats]:
-        """Return the cost and the hedging points of the local minimum near `start`."""
-        start = self.settled(start)
-        if len(start) == 1:
-            return self.cost(start)[0], start
-        # In these units the Hessian of the Lagrangian is near the identity, SLSQP's first guess.
-        prices = self._prices + 0.01 * self._prices.mean()
-        unit = float(prices @ self.scales)
-        steps = np.sqrt(unit * self.scales / prices)
-        length = unit / prices.sum()
-        ordering = np.eye(len(start))[1:] - np.eye(len(start))[self.network.successors[1:]]
-        jacobian = np.vstack(
-            [np.zeros((len(self.promises), len(start))), ordering * steps / length]
-        )
-        last = [b""]
-        values = self.shortfalls.values.size + sum(p.tails.maxima.size for p in self.promises)
-        rounds = int(effort * min(100, OPTIMISER / (4 * values + len(start) ** 3)))
-
-        def objective(x: Floats) -> tuple[float, Floats]:
-            cost, gradient = self.cost(start + steps * x)
-            return cost / unit, gradient * steps / unit
-
-        def slacks(x: Floats) -> Floats:
-            points, last[0] = start + steps * x, x.tobytes()
-            slack = np.empty(len(self.promises))
-            for row, promise in enumerate(self.promises):
-                deficit, blame = self.deficit(promise, points)
-                slack[row] = -deficit
-                jacobian[row, promise.span] = blame.sum(axis=1) * steps[promise.span] / length
-            return np.append(slack, ordering @ points) / length
-
-        def slopes(x: Floats) -> Floats:
-            if x.tobytes() != last[0]:
-                slacks(x)
-            return jacobian.copy()
-
-        found = minimize(
-            objective,
-            np.zeros(len(start)),
-            jac=True,
-            method="SLSQP",
-            constraints={"type": "ineq", "fun": slacks, "jac": slopes},
-            options={"ftol": tolerance, "maxiter": max(rounds, 1)},
-        )
-        candidates = [start, self.settled(start + steps * np.nan_to_num(found.x))]
-        return min(((self.cost(points)[0], points) for points in candidates), key=lambda c: c[0])

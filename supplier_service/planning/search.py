@@ -8,6 +8,7 @@ import numpy as np
 from supplier_service.planning import budget
 from supplier_service.planning.arrays import Floats
 from supplier_service.planning.network import Network
+from supplier_service.planning.optimiser import minimum
 from supplier_service.planning.problem import Problem, Promise
 from supplier_service.planning.shortfalls import Shortfalls
 from supplier_service.planning.tails import Sampler, Tails, effective_size, set_up_work
@@ -28,90 +29,96 @@ class Solution:
     samplers: tuple[Sampler, ...]
 
 
+class _Survey:
+    """The sampling of one promise's tail, which improves from round to round."""
+
+    def __init__(self, network: Network, stage: int, probability: float, share: float) -> None:
+        self._share = share
+        self._wanted = 1500 + 40 * (network.ends[stage] - stage)
+        self._paths = 2.5 * self._wanted
+        self.sampler, pilot = _calibrated(network.subtree(stage), probability, share)
+        self.promise = Promise(stage, probability, pilot)
+
+    def draw(self, seed: int) -> Promise:
+        """Draw as many of the wanted paths as the budget allows."""
+        steps, earlier = self._share * budget.SEARCH / 3, self.promise.tails
+        values = len(earlier.maxima) * max(1, self.sampler.chains.sizes[0] / 8)
+        room = min(steps * len(earlier) / earlier.work, self._share * budget.SAMPLE_VALUES / values)
+        paths = max(int(min(self._paths, room)), 100)
+        tails = self.sampler.draw(paths, seed=seed, budget=4 * steps, visits=True)
+        self.promise = replace(self.promise, tails=tails)
+        return self.promise
+
+    def review(self, problem: Problem, points: Floats, *, first: bool) -> bool:
+        """Aim the sampler at the answer, and say whether the last sample was good enough there."""
+        tails = self.promise.tails
+        deficit, blame = problem.deficit(self.promise, points)
+        edge = points[self.promise.span] + min(deficit, 0)
+        hits = tails.hits(edge - 0.3 * problem.scales[self.promise.span])
+        found = effective_size(hits)
+        if found < len(tails) / 8 and (first or found < len(tails) / 100):
+            self.sampler = self.sampler.retwisted(edge, blame.sum(axis=1)).following(edge, lead=0.8)
+            self._paths = max(self._paths, 4 * self._wanted)
+            return False
+        self.sampler = self.sampler.refocused(tails, hits).following(edge, lead=0.8)
+        if found > self._wanted / 3 or len(tails) < int(self._paths):
+            return True
+        self._paths *= min(self._wanted / found, 4)
+        return False
+
+
 def search(shortfalls: Shortfalls, probabilities: dict[int, float]) -> Solution:
     """Solve (16) for the given ε_i, which come upstream first."""
     network = shortfalls.network
-    sizes = {stage: network.ends[stage] - stage for stage in probabilities}
-    shares = [size / sum(sizes.values()) for size in sizes.values()]
-    samplers, promises = [], []
-    for (stage, probability), share in zip(probabilities.items(), shares, strict=True):
-        sampler, pilot = _calibrated(network.subtree(stage), probability, share * budget.SEARCH)
-        samplers.append(sampler)
-        promises.append(Promise(stage, probability, pilot))
-    scales = np.maximum(samplers[-1].scales, 10 * network.margin)
-    wanted = [1000 + 40 * size for size in sizes.values()]
-    paths, points = [1.5 * size for size in wanted], None
+    sizes = network.ends - np.arange(len(network))
+    surveys = [
+        _Survey(network, stage, probability, sizes[stage] / sizes[list(probabilities)].sum())
+        for stage, probability in probabilities.items()
+    ]
+    scales = np.maximum(surveys[-1].sampler.scales, 10 * network.margin)
+    points = scales
     for round_ in range(_ROUNDS):
-        promises = [
-            replace(promise, tails=_draw(sampler, promise.tails, count, share, round_))
-            for promise, sampler, count, share in zip(
-                promises, samplers, paths, shares, strict=True
-            )
-        ]
-        rough = Problem(shortfalls, tuple(promises), scales, _ROUGH)
-        starts = _starts(rough) if points is None else [points]
-        points = min(
-            (rough.solve(start, tolerance=10 * TOLERANCE) for start in starts), key=lambda s: s[0]
-        )[1]
-        enough = True
-        for number, promise in enumerate(promises):
-            tails, sampler = promise.tails, samplers[number]
-            near = points[promise.span] + min(rough.deficit(promise, points)[0], 0)
-            hits = tails.hits(near - 0.5 * scales[promise.span])
-            samplers[number] = sampler.refocused(tails, hits).following(near, lead=0.8)
-            found = effective_size(hits)
-            if found < wanted[number] / 2 and len(tails) >= int(paths[number]):
-                paths[number] *= min(wanted[number] / max(found, 1), 4)
-                enough = False
-            enough &= found >= 30
-        if enough:
+        promises = tuple(survey.draw(seed=10 + round_) for survey in surveys)
+        problem = Problem(shortfalls, promises, scales, _ROUGH)
+        starts = [points] if round_ else _starts(problem)
+        answers = [minimum(problem, start, tolerance=30 * TOLERANCE) for start in starts]
+        _, points = min(answers, key=lambda answer: answer[0])
+        reviews = [survey.review(problem, points, first=round_ == 0) for survey in surveys]
+        if all(reviews):
             break
-    problem = replace(rough, softness=_FINE)
-    assert points is not None
-    return Solution(problem, problem.solve(points, tolerance=TOLERANCE)[1], tuple(samplers))
+    problem = replace(problem, softness=_FINE)
+    _, points = minimum(problem, points, tolerance=TOLERANCE)
+    return Solution(problem, points, tuple(survey.sampler for survey in surveys))
 
 
-def _calibrated(network: Network, probability: float, steps: float) -> tuple[Sampler, Tails]:
+def _calibrated(network: Network, probability: float, share: float) -> tuple[Sampler, Tails]:
     """Return a sampler whose levels lie just below where each stage begins to matter."""
+    steps = share * budget.SEARCH
     if set_up_work(network) > 4 * steps:
         raise budget.OverBudgetError
     target = min(probability / math.sqrt(len(network)), 0.3)
-    sampler = Sampler.at_rarity(network, -math.log(target))
-    levels = sampler.layout.levels - sampler.scales
+    # Chernoff's bound overstates a probability a few times, so aim at a commoner event.
+    sampler = Sampler.at_rarity(network, max(-math.log(target) - 1.5, 0.5))
+    levels = sampler.layout.levels
     for round_ in range(_ROUNDS):
         paths = 64 + 16 * len(sampler.mixture)
-        pilot = sampler.stopping_at(levels).draw(paths, seed=round_, budget=steps / 2)
+        pilot = sampler.stopping_at(levels).draw(paths, seed=round_, budget=steps)
         risks = (pilot.maxima >= levels[:, None]) @ pilot.weights / paths
         moves = np.clip(np.log(np.maximum(risks, 1e-300) / target), -4, 4)
         levels = levels + moves * sampler.scales
-        if np.abs(moves[network.chain_numbers > 0]).max(initial=0) < 2.5:
+        if np.abs(moves[network.chain_numbers > 0]).max(initial=0) < 3:
             break
-    return sampler.stopping_at(levels - 0.8 * sampler.scales), pilot
-
-
-def _draw(sampler: Sampler, earlier: Tails, paths: float, share: float, round_: int) -> Tails:
-    """Draw as many of the paths as the budget allows."""
-    steps = share * budget.SEARCH / 2
-    values = len(sampler.network) * max(1, sampler.chains.sizes[0] / 8)
-    paths = min(paths, steps * len(earlier) / earlier.work, share * budget.SAMPLE_VALUES / values)
-    return sampler.draw(max(int(paths), 100), seed=10 + round_, budget=4 * steps, visits=True)
+    return sampler.stopping_at(levels - 0.6 * sampler.scales), pilot
 
 
 def _starts(problem: Problem) -> list[Floats]:
-    """Each stage covers its own share of the risk; then more stock upstream; then none there."""
-    network, promise = problem.network, problem.promises[-1]
+    """Return a start with the least that each stage needs alone, and one with stock between stages.
+
+    The cost is flat in a hedging point that is too high to matter, so a low start is the safer.
+    """
+    promise = problem.promises[-1]
     own = np.array([promise.masses(row) @ row for row in promise.tails.maxima])
-    stakes = (network.holding_costs + 1e-3 * network.holding_costs.mean() + 1e-100) * problem.scales
-    shared = own + 0.7 * problem.scales * np.log(stakes.sum() / stakes)
-    if len(network) == 1:
-        return [own]
-    spaced = shared.copy()
-    for stage, successor in enumerate(network.successors[1:], start=1):
+    spaced = own.copy()
+    for stage, successor in enumerate(problem.network.successors[1:], start=1):
         spaced[stage] = max(spaced[stage], spaced[successor]) + 2 * problem.scales[stage]
-    pooled = np.array(
-        [
-            (shared - network.delays * network.demand.mean)[network.span(i)].max()
-            for i in range(len(network))
-        ]
-    )
-    return [shared, spaced, pooled + network.delays * network.demand.mean]
+    return [own, spaced]

@@ -6,9 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from supplier_service.planning.arrays import Counts, Floats, Ints, States, inner_kernel, kernel
+from supplier_service.planning.arrays import Counts, Floats, Indices, Ints, States, hot_part, kernel
 from supplier_service.planning.budget import SAMPLE_VALUES
-from supplier_service.planning.chains import Chains, step, uniform
+from supplier_service.planning.chains import Chains
+from supplier_service.planning.draws import noise, step, uniform
 from supplier_service.planning.network import Network
 
 _MAX_SLOTS = 4_000_000
@@ -26,9 +27,9 @@ class _Pairs(NamedTuple):
     delays: Ints
     windows: Ints
     """The slots of demand that no capacity can offset."""
-    recursion_chains: Ints
-    recursion_delays: Ints
-    recursion_sources: Ints
+    recursion_chains: Indices
+    recursion_delays: Indices
+    recursion_sources: Indices
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,8 @@ class Shortfalls:
     def costs(self, hedging_points: Floats) -> Floats:
         """Return the cost (14) in each snapshot."""
         stocks = self.echelon_stocks(hedging_points)
-        return self.network.holding_costs @ (stocks - np.minimum(stocks[0], 0))
+        costs: Floats = self.network.holding_costs @ (stocks - np.minimum(stocks[0], 0))
+        return costs
 
     def slopes(self, state: int) -> Floats:
         """Return how each value moves with one demand level: its slots in that state.
@@ -75,7 +77,9 @@ class Shortfalls:
         seen = np.cumsum(self.states == state, dtype=np.int32)
         stops = self.times - (self.pairs.delays - self.pairs.windows)[:, None]
         first, last = self.times[0], self.times[-1]
-        surplus = (seen[last] - seen[first]) / (last - first) - self.network.demand.stationary[state]
+        surplus = (seen[last] - seen[first]) / (last - first) - self.network.demand.stationary[
+            state
+        ]
         slopes: Floats = seen[stops] - seen[self.starts] - surplus * self.pairs.windows[:, None]
         return slopes
 
@@ -98,7 +102,7 @@ def sample_shortfalls(network: Network, *, seed: int, snapshots: int, budget: fl
     values = np.empty((snapshots, len(pairs.delays)))
     starts = np.empty(values.shape, np.int32)
     times = np.empty(snapshots, np.int64)
-    states = _run(chains, pairs, seed, lead_in + warm_up, stride, values, starts, times)
+    states = _run(chains, pairs, seed, lead_in, lead_in + warm_up, stride, values, starts, times)
     return Shortfalls(
         network=network,
         values=values.T.copy(),
@@ -125,7 +129,7 @@ def _pairs(network: Network) -> _Pairs:
             count += len(delays)
         windows = delays - delays[0] + network.lead_times[stage]
         blocks.append(np.array([recursions[span], delays, windows]))
-    return _Pairs(*np.hstack(blocks[::-1]), *np.hstack(columns))
+    return _Pairs(*np.hstack(blocks[::-1]), *np.hstack(columns).astype(np.uint32))
 
 
 @kernel
@@ -133,6 +137,7 @@ def _run(
     chains: Chains,
     pairs: _Pairs,
     seed: int,
+    lead_in: int,
     first: int,
     stride: int,
     values: Floats,
@@ -143,20 +148,21 @@ def _run(
     demands, totals = np.empty(len(states)), np.empty(len(states))
     state, total = chains.sizes[0], 0.0
     for slot in range(len(states)):
-        state = step(chains, 0, state, uniform(seed, 0, slot))
+        state = step(chains.aliases[0], state, noise(seed, 0, slot))
         total += chains.levels[0, state]
         states[slot], demands[slot], totals[slot] = state, chains.levels[0, state], total
-    machines, capacities = chains.sizes.copy(), np.empty(len(chains.sizes))
-    behind = np.zeros(len(pairs.recursion_chains))
-    ages = np.zeros(len(behind), np.int64)
-    now = pairs.delays.max()
+    machines, capacities = np.empty(len(chains.sizes), np.uint8), np.empty(len(chains.sizes))
+    for chain, size in enumerate(chains.sizes):
+        machines[chain] = size
+    behind, ages = np.zeros(len(pairs.recursion_chains)), np.zeros(len(pairs.recursion_chains))
+    now = lead_in
     for snapshot in range(len(times)):
         # Uneven times, or a weekly demand could be seen on Mondays alone.
-        then = first + snapshot * stride + 1 + int(stride * uniform(seed, 1000, snapshot))
+        then = first + snapshot * stride + 1 + int(stride * uniform(noise(seed, 1000, snapshot)))
         for slot in range(now + 1, then + 1):
             for chain in range(1, len(machines)):
-                machines[chain] = step(chains, chain, machines[chain], uniform(seed, chain, slot))
-                capacities[chain] = chains.levels[chain, machines[chain]]
+                state = step(chains.aliases[chain], machines[chain], noise(seed, chain, slot))
+                machines[chain], capacities[chain] = state, chains.levels[chain, state]
             _advance(pairs, demands, capacities, slot, behind, ages)
         times[snapshot] = now = then
         for pair, recursion in enumerate(pairs.recursions):
@@ -167,14 +173,15 @@ def _run(
     return states
 
 
-@inner_kernel
+@hot_part
 def _advance(
-    pairs: _Pairs, demands: Floats, capacities: Floats, slot: int, behind: Floats, ages: Ints
+    pairs: _Pairs, demands: Floats, capacities: Floats, slot: int, behind: Floats, ages: Floats
 ) -> None:
     """Z^{k→i} ← max(Z^{k→i} + D − B^i, Z^{k→p}), and the number of slots that it sums."""
     for number in range(1, len(behind)):
-        source = np.uint64(pairs.recursion_sources[number])
-        demand = demands[np.uint64(slot - pairs.recursion_delays[number])]
-        own = behind[number] + demand - capacities[np.uint64(pairs.recursion_chains[number])]
-        ages[number] = ages[source] + (own > behind[source]) * (ages[number] + 1 - ages[source])
-        behind[number] = max(own, behind[source])
+        source = pairs.recursion_sources[number]
+        demand = demands[np.uint32(slot - pairs.recursion_delays[number])]
+        own = behind[number] + (demand - capacities[pairs.recursion_chains[number]])
+        starved, age = behind[source], ages[source]
+        ages[number] = age + (own > starved) * (ages[number] + 1 - age)
+        behind[number] = max(own, starved)

@@ -1,6 +1,8 @@
-"""A maximum with its corners rounded, so that the optimiser can follow a ridge of ties."""
+"""A maximum and a quantile with their corners rounded, so that the optimiser can follow them."""
 
-from supplier_service.planning.arrays import Floats, kernel
+import math
+
+from supplier_service.planning.arrays import Floats, Ints, kernel
 
 
 @kernel
@@ -31,3 +33,23 @@ def spread(shares: Floats, masses: Floats) -> None:
         for column in range(len(masses)):
             shares[row, column] *= masses[column]
             masses[column] -= shares[row, column]
+
+
+@kernel
+def smooth_quantile(
+    order: Ints, weights: Floats, level: float, window: float, masses: Floats
+) -> None:
+    """Set the masses, all 0 so far, that average the values around an upper quantile.
+
+    `order` sorts the values upward. The quantile is where the weights, summed from the top,
+    reach `level`; the average runs over `window` on either side of its logarithm.
+    """
+    lowest, reached, passed = level * math.exp(-window), 0.0, 0.0
+    for rank in range(len(order) - 1, -1, -1):
+        reached += weights[order[rank]]
+        if reached > lowest or rank == 0:
+            place = min(math.log(reached / level) / window, 1.0) if rank else 1.0
+            total = 0.5 + place * (0.75 - 0.25 * place * place)
+            masses[order[rank]], passed = total - passed, total
+            if place == 1:
+                return

@@ -12,11 +12,11 @@ from supplier_service.planning.chains import Chains
 from supplier_service.planning.halves import in_halves
 from supplier_service.planning.moments import greatest_twist, through_stage, tilted
 from supplier_service.planning.network import Network
-from supplier_service.planning.paths import Layout
+from supplier_service.planning.paths import Layout, empty_path
 from supplier_service.planning.twists import MAX_STAYS, Aim, Twists, aims_for, tabulate
 from supplier_service.planning.weights import Draws, draw_paths
 
-_FALL = 5.5
+_FALL = 4.5
 """A path ends when its chance of a new maximum is below e to the minus this."""
 _MAX_PATH_BYTES = 100_000_000
 _EVEN_SHARE = 0.2
@@ -85,7 +85,9 @@ class Sampler:
     def at_levels(cls, network: Network, levels: Floats) -> Self:
         """Aim at the given shortfalls."""
         chains = network.chains(backward=True)
-        aims = [aims_for(network, chains, k, level=level) for k, level in enumerate(levels)]
+        aims = [
+            aims_for(network, chains, k, level=level) for k, level in enumerate(levels.tolist())
+        ]
         return cls._of(network, chains, aims)
 
     @classmethod
@@ -94,9 +96,9 @@ class Sampler:
         below = [0, *(numbers[successors[stage]] if stage else 0 for stage in network.limited)]
         falls = {stage: _fall(network, chains, stage) for stage in network.limited}
         layout = Layout(
-            delays=network.delays,
-            chain_numbers=numbers,
-            chains_below=np.array(below),
+            delays=network.delays.astype(np.uint32),
+            chain_numbers=numbers.astype(np.uint32),
+            chains_below=np.array(below, np.uint32),
             levels=np.array([own[0].level for own in aims]),
             falls=np.array([max((falls[s] for s in way), default=0.0) for way in network.ways]),
         )
@@ -117,12 +119,23 @@ class Sampler:
         return self.stopping_at(np.clip(wanted, levels - reach, levels + reach))
 
     def refocused(self, tails: Tails, hits: Floats) -> Self:
-        """Shift the mixture toward the twists whose paths carried the risk in a sample."""
+        """Shift the mixture toward the twists whose paths carried the variance in a sample."""
         if not hits.any():
             return self
-        risks = np.bincount(tails.sources, hits, len(self.mixture)) / hits.sum()
-        even = np.append(np.ones(len(risks) - 1), (len(risks) - 1) / 8)
-        return replace(self, mixture=(1 - _EVEN_SHARE) * risks + _EVEN_SHARE * even / even.sum())
+        paths = np.bincount(tails.sources, minlength=len(self.mixture))
+        squares = np.bincount(tails.sources, (hits / hits.max()) ** 2, len(self.mixture))
+        return self._mixed(np.sqrt(paths * squares))
+
+    def retwisted(self, hedging_points: Floats, blame: Floats) -> Self:
+        """Aim afresh at the hedging points, and at each stage as far as it is to blame."""
+        fresh = self.at_levels(self.network, hedging_points - 0.3 * self.scales)
+        stages = fresh.twists.stages
+        return fresh._mixed(np.append(blame[stages] / np.bincount(stages)[stages], 0))
+
+    def _mixed(self, shares: Floats) -> Self:
+        even = np.append(np.ones(len(shares) - 1), (len(shares) - 1) / 8)
+        mixture = (1 - _EVEN_SHARE) * shares / shares.sum() + _EVEN_SHARE * even / even.sum()
+        return replace(self, mixture=mixture)
 
     def draw(self, paths: int, *, seed: int, budget: float, visits: bool = False) -> Tails:
         """Draw paths; with `visits`, also what is needed to replay them with other levels."""
@@ -135,7 +148,12 @@ class Sampler:
         usual = 1000 + 2000 * (self.network.recovery_time + self.network.demand.memory)
         longest = int(min(usual, _MAX_PATH_BYTES / (9 + len(self.chains.sizes))))
         tables = self.chains, self.layout, self.twists, mixture, draws
-        work = sum(in_halves(lambda half: draw_paths(*tables, half, seed, longest, budget / 2)))
+
+        def half(which: int) -> float:
+            path = empty_path(self.chains, self.layout, longest)
+            return draw_paths(*tables, path, which, seed, budget / 2)
+
+        work = sum(in_halves(half))
         if math.isinf(work):
             raise OverBudgetError
         return Tails(draws.maxima, draws.weights, sources, counts, work)
@@ -143,8 +161,10 @@ class Sampler:
 
 def set_up_work(network: Network) -> float:
     """Return about how many steps it takes to aim a sampler."""
-    size = max(len(chain.levels) for chain in [network.demand, *network.limited.values()])
-    return sum(min(len(way), MAX_STAYS) + 1 for way in network.ways) * (5e4 + 100 * size**3)
+    d = len(network.demand.levels)
+    b = max((len(chain.levels) for chain in network.limited.values()), default=1)
+    stays = sum(min(len(way), MAX_STAYS) + 1 for way in network.ways)
+    return stays * (5e4 + 100 * (d**3 + b**3) + 100 * d * b * (d + b))
 
 
 def _fall(network: Network, chains: Chains, stage: int) -> float:

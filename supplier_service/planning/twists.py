@@ -10,9 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplier_service.planning.arrays import Floats, Ints, kernel
+from supplier_service.planning.arrays import Floats, Indices, Ints, hot_part, kernel, part
 from supplier_service.planning.chains import Chains
-from supplier_service.planning.moments import greatest_twist, through_delay, through_stage, tilted
+from supplier_service.planning.draws import Aliases, alias_tables
+from supplier_service.planning.moments import (
+    Tilted,
+    greatest_twist,
+    through_delay,
+    through_stage,
+    tilted,
+)
 from supplier_service.planning.network import Network
 
 MAX_STAYS = 12
@@ -34,7 +41,7 @@ class Twists(NamedTuple):
     setting_out: Floats
     """[twist, d]: the sum over all that may follow the delay."""
     first_stays: Ints
-    chains: Ints
+    chains: Indices
     """[stay]"""
     discounts: Floats
     """[stay]: the factor on routes that make this stay at all."""
@@ -46,10 +53,10 @@ class Twists(NamedTuple):
     """[stay, d]: the same for a stationary b, discounted."""
     leaving: Floats
     """[stay, d]: the sum over routes that leave now."""
-    demand_tilts: Floats
-    """[stay, b, next d]"""
-    capacity_tilts: Floats
-    """[stay, next d, next b]"""
+    demand_tables: Aliases
+    """[stay, b, d, next d]"""
+    capacity_tables: Aliases
+    """[stay, next d, b, next b]"""
 
 
 class Aim(NamedTuple):
@@ -59,6 +66,8 @@ class Aim(NamedTuple):
     theta: float
     level: float
     """The shortfall that its paths tend to reach."""
+    log_risk: float
+    """Chernoff's estimate of the log of the probability of that."""
     chains: Ints
     discounts: Floats
 
@@ -75,7 +84,7 @@ def aims_for(
     aims = [_aim(network, chains, stage, by_rate[:MAX_STAYS], rarity, level)]
     for skipped in range(1, min(len(by_rate) + bool(network.delays[stage]), 4)):
         aim = _aim(network, chains, stage, by_rate[skipped:MAX_STAYS], rarity, level)
-        if aim.level < aims[0].level - 4 / aims[0].theta:
+        if aim.level < aims[0].level - 4 / aims[0].theta or aim.log_risk < aims[0].log_risk - 6:
             break
         if aim.theta > 1.5 * aims[-1].theta:
             aims.append(aim)
@@ -91,17 +100,12 @@ def _aim(
     pole = float(network.decay_rates[by_rate[0]]) if way else math.inf
     # A path is untwisted once it reaches its level, so a stay at the bottleneck can hardly be
     # too long, unless other stays should follow. Damping the pole brings θ closer to it.
-    damping = 0.9 if by_rate[:1] == way[-1:] else 0.5
+    damping = 0.95 if by_rate[:1] == way[-1:] else 0.6
     top = min(pole, greatest_twist(network, way))
     delay = int(network.delays[stage])
-    theta, level = _search(chains, numbers, spare, delay, top, pole, damping, rarity, level)
-    return Aim(stage, theta, level, numbers, _discounts(theta, spare))
-
-
-@kernel
-def _discounts(theta: float, spare: Floats) -> Floats:
-    """Count the routes that begin one stay within 1/(θ·spare capacity) slots as one route."""
-    return np.minimum(theta * spare, 1.0)
+    theta, score = _search(chains, numbers, spare, delay, top, pole, damping, rarity, level)
+    level, log_risk = (score, -rarity) if rarity else (level, score)
+    return Aim(stage, theta, level, log_risk, numbers, np.minimum(theta * spare, 1))
 
 
 @kernel
@@ -116,73 +120,89 @@ def _search(
     rarity: float,
     level: float,
 ) -> tuple[float, float]:
-    """Find the best θ and its level by golden sections, on a scale that is fine near 0 and top."""
+    """Return the θ with the least level for the rarity, or risk for the level, and that least.
+
+    The golden sections run on a scale that is fine near both 0 and `top`.
+    """
     low, high = -16.0, 8.0
-    best, best_score, best_theta, best_level = low, np.inf, top / (1 + math.exp(-low)), 0.0
+    best, best_score = low, np.inf
     for _ in range(13):
         upward = high - best > best - low
         trial = best + 0.382 * ((high if upward else low) - best)
         theta = top / (1 + math.exp(-trial))
-        moment = _log_total(chains, numbers, _discounts(theta, spare), delay, theta)
+        moment = _log_total(chains, numbers, spare, delay, theta)
         moment += damping * math.log1p(-theta / pole)
-        reached = delay * chains.levels[0].max() + (moment + rarity) / theta
+        reached = delay * chains.peak + (moment + rarity) / theta
         score = reached if rarity else theta * (reached - level)
         if score < best_score:
             low, high = (best, high) if upward else (low, best)
-            best, best_score, best_theta, best_level = trial, score, theta, reached
+            best, best_score = trial, score
         else:
             low, high = (low, trial) if upward else (trial, high)
-    return best_theta, best_level if rarity else level
+    return top / (1 + math.exp(-best)), best_score
 
 
-@kernel
-def _log_total(chains: Chains, numbers: Ints, discounts: Floats, delay: int, theta: float) -> float:
-    demand = tilted(chains, 0, theta)
-    sums = np.ones(len(demand.factors))
+@part
+def _log_total(chains: Chains, numbers: Ints, spare: Floats, delay: int, theta: float) -> float:
+    demand = tilted(chains, np.int64(0), theta)
+    sums = np.empty(len(demand.factors))
+    for state in range(len(sums)):
+        sums[state] = 1.0
     for stay in range(len(numbers)):
         capacity = tilted(chains, numbers[stay], theta)
         staying = through_stage(demand, capacity, sums)
         for state in range(len(sums)):
-            sums[state] += discounts[stay] * (staying[state] * capacity.stationary).sum()
+            sums[state] += min(theta * spare[stay], 1) * _mean(staying[state], capacity)
     sums, scale = through_delay(demand, delay, sums)
-    return scale + math.log((sums * demand.stationary).sum())
+    return scale + math.log(_mean(sums, demand))
+
+
+@hot_part
+def _mean(values: Floats, chain: Tilted) -> float:
+    total = 0.0
+    for state in range(len(values)):
+        total += values[state] * chain.stationary[state]
+    return total
 
 
 def tabulate(network: Network, chains: Chains, aims: list[Aim]) -> Twists:
     """Make the tables, working back from the end of each route."""
     first_stays = np.cumsum([0, *(len(aim.chains) for aim in aims)])
-    stays, d, b = first_stays[-1], chains.sizes[0], chains.sizes[1:].max(initial=1)
-    twists = Twists(
+    numbers = np.concatenate([aim.chains for aim in aims])
+    discounts = np.concatenate([aim.discounts for aim in aims])
+    d, b = int(chains.sizes[0]), int(chains.sizes[1:].max(initial=1))
+    factors, setting_out = np.zeros((2, len(aims), d))
+    entering, leaving = np.zeros((2, len(numbers), d))
+    capacity_factors, staying = np.zeros((len(numbers), b)), np.zeros((len(numbers), d, b))
+    log_totals = np.zeros(len(aims))
+    for twist, aim in enumerate(aims):
+        demand, sums = tilted(chains, 0, aim.theta), np.ones(d)
+        for stay in reversed(range(first_stays[twist], first_stays[twist + 1])):
+            capacity = tilted(chains, int(numbers[stay]), aim.theta)
+            own = slice(len(capacity.factors))
+            capacity_factors[stay, own], leaving[stay] = capacity.factors, sums
+            staying[stay, :, own] = through_stage(demand, capacity, sums)
+            entering[stay] = discounts[stay] * staying[stay, :, own] @ capacity.stationary
+            sums = sums + entering[stay]
+        factors[twist], setting_out[twist] = demand.factors, sums
+        sums, scale = through_delay(demand, int(network.delays[aim.stage]), sums)
+        log_totals[twist] = scale + math.log(sums @ demand.stationary)
+    onward = (staying + leaving[:, :, None]) * capacity_factors[:, None, :]
+    capacity_weights = chains.rows[numbers, None, :b, :b] * onward[:, :, None, :]
+    demand_tilts = capacity_weights.sum(axis=3) * factors.repeat(np.diff(first_stays), 0)[..., None]
+    return Twists(
         stages=np.array([aim.stage for aim in aims]),
         thetas=np.array([aim.theta for aim in aims]),
-        log_totals=np.zeros(len(aims)),
-        demand_factors=np.zeros((len(aims), d)),
-        setting_out=np.zeros((len(aims), d)),
+        log_totals=log_totals,
+        demand_factors=factors,
+        setting_out=setting_out,
         first_stays=first_stays,
-        chains=np.concatenate([aim.chains for aim in aims]),
-        discounts=np.concatenate([aim.discounts for aim in aims]),
-        capacity_factors=np.zeros((stays, b)),
-        staying=np.zeros((stays, d, b)),
-        entering=np.zeros((stays, d)),
-        leaving=np.zeros((stays, d)),
-        demand_tilts=np.zeros((stays, b, d)),
-        capacity_tilts=np.zeros((stays, d, b)),
+        chains=numbers.astype(np.uint32),
+        discounts=discounts,
+        capacity_factors=capacity_factors,
+        staying=staying,
+        entering=entering,
+        leaving=leaving,
+        demand_tables=alias_tables(chains.rows[0, :d, :d] * demand_tilts.mT[:, :, None, :]),
+        capacity_tables=alias_tables(capacity_weights),
     )
-    for number, aim in enumerate(aims):
-        demand, leaving = tilted(chains, 0, aim.theta), np.ones(d)
-        for stay in reversed(range(first_stays[number], first_stays[number + 1])):
-            capacity = tilted(chains, twists.chains[stay], aim.theta)
-            size = len(capacity.factors)
-            staying = through_stage(demand, capacity, leaving)
-            onward = staying + leaving[:, None]
-            twists.capacity_factors[stay, :size] = capacity.factors
-            twists.staying[stay, :, :size] = staying
-            twists.entering[stay] = twists.discounts[stay] * staying @ capacity.stationary
-            twists.leaving[stay] = leaving
-            twists.demand_tilts[stay, :size] = capacity.matrix @ onward.T * demand.factors
-            twists.capacity_tilts[stay, :, :size] = onward * capacity.factors
-            leaving = leaving + twists.entering[stay]
-        sums, scale = through_delay(demand, int(network.delays[aim.stage]), leaving)
-        twists.log_totals[number] = scale + math.log(sums @ demand.stationary)
-        twists.demand_factors[number], twists.setting_out[number] = demand.factors, leaving
-    return twists

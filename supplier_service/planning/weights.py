@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplier_service.planning.arrays import Counts, Floats, Ints, inner_kernel, kernel
+from supplier_service.planning.arrays import Counts, Floats, Indices, Ints, hot_part, kernel, part
 from supplier_service.planning.chains import Chains
+from supplier_service.planning.moments import largest
 from supplier_service.planning.paths import (
     NEVER,
     Layout,
@@ -39,27 +40,17 @@ def draw_paths(
     twists: Twists,
     mixture: Floats,
     draws: Draws,
-    first: int,
+    path: Path,
+    half: int,
     seed: int,
-    longest: int,
     budget: float,
 ) -> float:
     """Draw every second block of paths. Return the work done, or infinity if it overran."""
-    stages, size = len(layout.delays), longest + layout.delays.max()
-    path = Path(
-        np.empty(size, np.uint8),
-        np.empty(size),
-        np.empty((longest, len(chains.sizes)), np.uint8),
-        np.empty(len(chains.sizes)),
-        np.empty(len(chains.sizes), np.int64),
-        np.empty(stages),
-        np.empty(stages, np.int64),
-        np.empty(stages, np.int64),
-    )
-    masses, seen = np.empty(len(twists.chains)), np.empty(chains.sizes[0], np.int32)
-    work, current, tilts, way = 0.0, -1, np.empty((0, 0)), np.empty(0, np.int64)
+    stages = len(layout.delays)
+    masses, ways = np.empty(len(twists.chains)), np.empty(len(chains.sizes), np.uint32)
+    work, current, tilts, way = 0.0, -1, np.empty((0, 0)), ways
     for number, source in enumerate(draws.sources):
-        if number // 16 % 2 != first:
+        if number // 16 % 2 != half:
             continue
         key, aimed, twisted = (seed << 32) + number, -1, 0
         begin(chains, path, key)
@@ -67,13 +58,15 @@ def draw_paths(
             aimed = twists.stages[source]
             if source != current:
                 tilts = _delay_tilts(chains, twists, source, layout.delays[aimed])
-                current, way = source, _way(layout, aimed)
+                current, way = source, _way(layout, aimed, ways)
                 work += tilts.size * chains.sizes[0] / 2
             twist_delay(chains, path, key, layout.delays[aimed], tilts)
             twisted = twist_stays(chains, layout, twists, path, key, source, way)
         length = finish(chains, layout, path, key, twisted, aimed)
-        work += length * (2.0 * len(chains.sizes) + stages) + twisted * (2 * len(way) + 6)
-        work += path.drawn[0] * (2 + chains.sizes[0] / 2) + 20 * stages
+        work += length * (2.0 * len(chains.sizes) + stages) + twisted * (2 * len(way) + 3)
+        work += (
+            2 * path.drawn[0] + (aimed >= 0) * layout.delays[aimed] * chains.sizes[0] + 20 * stages
+        )
         if length == NEVER or work > budget:
             return np.inf
         density, steps = _density(chains, layout, twists, mixture, path, source, length, masses)
@@ -81,30 +74,29 @@ def draw_paths(
         for stage in range(stages):
             draws.maxima[stage, number] = path.maxima[stage]
         if len(draws.visits):
-            _count_visits(path, np.argsort(path.peaks), seen, draws.visits, number)
+            _count_visits(path, draws.visits, number)
     return work
 
 
-@kernel
-def _way(layout: Layout, stage: int) -> Ints:
-    way, length = np.empty(len(layout.chains_below), np.int64), 0
-    chain = layout.chain_numbers[stage]
+@part
+def _way(layout: Layout, stage: int, room: Indices) -> Indices:
+    first, chain = len(room), layout.chain_numbers[stage]
     while chain:
-        length += 1
-        way[-length], chain = chain, layout.chains_below[chain]
-    return way[len(way) - length :]
+        first -= 1
+        room[first], chain = chain, layout.chains_below[chain]
+    return room[first:]
 
 
-@kernel
+@part
 def _delay_tilts(chains: Chains, twists: Twists, twist: int, delay: int) -> Floats:
     """Return the tilt for each number of slots still to come, until the tilts stop changing."""
-    size = chains.sizes[0]
+    size = np.int64(chains.sizes[0])
     tilts = np.empty((max(delay, 1), size))
     for state in range(size):
         factor = twists.demand_factors[twist, state] if delay else 1.0
         tilts[0, state] = twists.setting_out[twist, state] * factor
     for row in range(1, delay):
-        scale, steady = tilts[row - 1].max(), True
+        scale, steady = largest(tilts[row - 1]), True
         for state in range(size):
             total = 0.0
             for other in range(size):
@@ -116,7 +108,7 @@ def _delay_tilts(chains: Chains, twists: Twists, twist: int, delay: int) -> Floa
     return tilts
 
 
-@inner_kernel
+@hot_part
 def _density(
     chains: Chains,
     layout: Layout,
@@ -131,15 +123,13 @@ def _density(
 
     Leaving out a negligible twist can only raise the path's weight, which is the safe side.
     """
-    peak, count = 0.0, len(twists.stages)
-    for state in range(chains.sizes[0]):
-        peak = max(peak, chains.levels[0, state])
+    count = len(twists.stages)
     density, steps = mixture[count], 0
     for turn in range(count):
         twist = (source + turn) % count
         stage, theta = twists.stages[twist], twists.thetas[twist]
         delay = layout.delays[stage]
-        base = -theta * delay * peak - twists.log_totals[twist]
+        base = -theta * delay * chains.peak - twists.log_totals[twist]
         at_best = mixture[twist] * math.exp(base + theta * path.maxima[stage])
         if twist == source or at_best > _NEGLIGIBLE * density:
             slots = min(path.arrivals[stage], length)
@@ -149,7 +139,7 @@ def _density(
     return density, steps
 
 
-@inner_kernel
+@hot_part
 def _sum_over_routes(
     twists: Twists, path: Path, twist: int, delay: int, slots: int, start: float, masses: Floats
 ) -> float:
@@ -165,27 +155,28 @@ def _sum_over_routes(
         demand, left = path.demands[delay + slot], 0.0
         factor = twists.demand_factors[twist, demand]
         for stay in range(first, end):
-            state = path.machines[slot, twists.chains[stay]]
+            state = path.machines[twists.chains[stay], slot]
             mass = masses[stay] * (factor * twists.capacity_factors[stay, state])
-            entry = twists.entering[stay, demand] / twists.staying[stay, demand, state]
-            masses[stay] = mass + left * entry
+            masses[stay] = mass
+            if stay > first:
+                entry = twists.entering[stay, demand] / twists.staying[stay, demand, state]
+                masses[stay] += left * entry
             left += mass
         total += left
     for stay in range(first, end):
-        state = path.machines[slots, twists.chains[stay]]
+        state = path.machines[twists.chains[stay], slots]
         total += masses[stay] * twists.staying[stay, demand, state]
     return total
 
 
-@inner_kernel
-def _count_visits(path: Path, order: Ints, seen: Counts, visits: Counts, number: int) -> None:
+@hot_part
+def _count_visits(path: Path, visits: Counts, number: int) -> None:
     """Count the slots of each demand state in each maximum."""
-    for state in range(len(seen)):
-        seen[state] = 0
-    counted = 0
-    for stage in order:
-        for slot in range(counted + 1, path.peaks[stage] + 1):
-            seen[path.demands[slot]] += 1
-        counted = path.peaks[stage]
-        for state in range(len(seen)):
-            visits[state, stage, number] = seen[state]
+    for state in range(len(visits)):
+        seen, counted = 0, 0
+        for stage, peak in enumerate(path.peaks):  # Neighbours tend to peak together.
+            between, more = path.demands[min(counted, peak) + 1 : max(counted, peak) + 1], 0
+            for slot in range(len(between)):
+                more += between[slot] == state
+            seen, counted = seen + (more if peak > counted else -more), peak
+            visits[state, stage, number] = seen

@@ -1,0 +1,134 @@
+"""Plan the reference cases and 60 random plants, and check each plan by plain simulation.
+
+Beside each plan stands the bare formula (6), with a prefactor of 1: the stockout probability
+that it predicts for the same hedging points, over the one that the simulation finds.
+The exit status is 1 if any plan breaks its promise or misstates its cost.
+"""
+
+import json
+import math
+import statistics
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from benchmarks.random_plants import random_case
+from shared.protocol import load_terms
+from supplier_service import planning
+from supplier_service.plant_file import load_plant
+from supplier_service.simulation import simulate
+from tests.support import CASES
+
+PLANTS = 60
+PILOT_SLOTS = 2_000_000
+MOST_STAGE_SLOTS = 2e9
+WANTED_ERROR = 0.025
+
+
+@dataclass
+class Verdict:
+    label: str
+    probability: float
+    risk: float
+    """The simulated stockout probability over its ε, at the stage where that is highest."""
+    risk_error: float
+    kept: bool
+    cost_gap: float
+    cost_error: float
+    over_best: float | None
+    bare: float | None
+    cautious: bool
+
+    @property
+    def passed(self):
+        return self.kept and abs(self.cost_gap) <= 0.01 and (self.over_best or 0) <= 0.01
+
+
+def long_enough(plant, terms, plan):
+    """Simulate for long enough to see each promise to 2.5% and the cost to 0.15%, up to a cap."""
+    points = [stage.hedging_point for stage in plan.stages]
+    slots, most = PILOT_SLOTS, MOST_STAGE_SLOTS / (len(points) + 1)
+    while True:
+        run = simulate(plant, terms.demand, points, slots=int(slots), seed=int(slots))
+        needed = [run.slots_needed, slots * (run.cost_error / (0.0015 * run.cost or 1)) ** 2]
+        for planned, seen in zip(plan.stages, run.stages, strict=True):
+            if (promised := planned.promised_probability) is not None:
+                error = seen.stockout_probability_error / (WANTED_ERROR * promised)
+                needed += [slots * error**2, 2000 / promised]
+        if max(needed) <= slots or slots >= most:
+            return run
+        slots = min(1.3 * max(needed), most)
+
+
+def judge(label, plant, terms, best=None):
+    plan = planning.plan(plant, terms)
+    run = long_enough(plant, terms, plan)
+    stages = list(zip(plant.stages, plan.stages, run.stages, strict=True))
+    risks = [
+        (seen.stockout_probability / promised, seen.stockout_probability_error / promised)
+        for _, planned, seen in stages
+        if (promised := planned.promised_probability)
+    ]
+    final, seen = next((planned, seen) for stage, planned, seen in stages if stage.feeds is None)
+    bare = math.exp(-final.decay_rate * final.hedging_point)
+    verdict = Verdict(
+        label,
+        terms.stockout_probability,
+        *max(risks),
+        kept=all(risk <= 1.1 + 3 * error for risk, error in risks),
+        cost_gap=plan.cost / run.cost - 1 if run.cost else plan.cost,
+        cost_error=run.cost_error / (run.cost or 1),
+        over_best=best and run.cost / best - 1,
+        bare=None if seen.stockouts_are_scarce else bare / seen.stockout_probability,
+        cautious=bool(plan.warnings),
+    )
+    print(
+        f"{label:30}{len(stages):4}{verdict.probability:9.1e}"
+        f"{verdict.risk:7.2f} ± {verdict.risk_error:4.2f}"
+        f"{verdict.cost_gap:+9.2%} ± {verdict.cost_error:5.2%}"
+        f"{'–' if best is None else format(verdict.over_best, '+.2%'):>9}"
+        f"{'–' if verdict.bare is None else format(verdict.bare, '.2g'):>10}"
+        f"{'  warned' * verdict.cautious}{'  FAILED' * (not verdict.passed)}",
+        flush=True,
+    )
+    return verdict
+
+
+def reference_case(folder):
+    expected = folder / "expected.json"
+    best = json.loads(expected.read_text())["best_known_cost"] if expected.exists() else None
+    return folder.name, load_plant(folder / "plant.toml"), load_terms(folder / "terms.json"), best
+
+
+def summarise(title, verdicts):
+    bare = [verdict.bare for verdict in verdicts if verdict.bare is not None]
+    worst = max(verdicts, key=lambda verdict: verdict.risk)
+    print(
+        f"\n{title}: {sum(v.passed for v in verdicts)} of {len(verdicts)} pass, "
+        f"{sum(v.cautious for v in verdicts)} with a warning.\n"
+        f"  Simulated P/ε: median {statistics.median(v.risk for v in verdicts):.2f}, "
+        f"highest {worst.risk:.2f} ± {worst.risk_error:.2f}.\n"
+        f"  Largest gap between claimed and simulated cost: "
+        f"{max(abs(v.cost_gap) for v in verdicts):.2%}.\n"
+        f"  Of {len(bare)} plans with stockouts to count, formula (6) understates the risk more "
+        f"than 1.1 times in {sum(ratio < 1 / 1.1 for ratio in bare)}, more than 10 times in "
+        f"{sum(ratio < 0.1 for ratio in bare)}, and overstates it more than 1.1 times in "
+        f"{sum(ratio > 1.1 for ratio in bare)}."
+    )
+
+
+def main():
+    cases = [reference_case(folder) for folder in sorted(CASES.iterdir()) if folder.is_dir()]
+    drawn = [
+        (f"{seed} {label}", *case) for seed in range(PLANTS) for label, *case in [random_case(seed)]
+    ]
+    print(f"{'plant':28}stages        ε  simulated P/ε   claimed cost gap  vs best  (6) / true")
+    with ThreadPoolExecutor(2) as pool:
+        verdicts = list(pool.map(lambda case: judge(*case), cases + drawn))
+    summarise("Reference cases", verdicts[: len(cases)])
+    summarise("Random plants", verdicts[len(cases) :])
+    sys.exit(not all(verdict.passed for verdict in verdicts))
+
+
+if __name__ == "__main__":
+    main()

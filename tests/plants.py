@@ -1,0 +1,38 @@
+"""Short ways to write plants and terms in tests."""
+
+import json
+
+from shared.markov import MarkovProcess
+from shared.protocol import Terms, load_terms
+from supplier_service.plant import Plant, Stage
+from supplier_service.plant_file import load_plant
+from tests.support import CASES
+
+
+def case(name):
+    """Return a reference case's plant, terms and expected answers."""
+    folder = CASES / name
+    expected = json.loads((folder / "expected.json").read_text())
+    return load_plant(folder / "plant.toml"), load_terms(folder / "terms.json"), expected
+
+
+def independent(levels, chances):
+    return MarkovProcess(levels=levels, transitions=[chances] * len(levels))
+
+
+def terms_of(demand, probability):
+    return Terms(demand=demand, stockout_probability=probability)
+
+
+def line(*stages):
+    """Return a serial line from each stage's keys, listed from the final stage up."""
+    return Plant(
+        stages=[
+            Stage(**{"name": str(n), "feeds": str(n - 1) if n else None, "holding_cost": 1} | keys)
+            for n, keys in enumerate(stages)
+        ]
+    )
+
+
+def hedging_points(plan):
+    return [stage.hedging_point for stage in plan.stages]
