@@ -208,7 +208,7 @@ def test_returns_that_are_only_labelled_get_a_warning(read):
     assert '"returns" was not subtracted' in second
 
 
-@pytest.mark.parametrize("form", ["%d-%b-%y", "%d/%m/%y", "%y/%m/%d", "%Y,%m,%d"])
+@pytest.mark.parametrize("form", ["%d-%b-%y", "%d/%m/%y", "%Y,%m,%d"])
 def test_part_of_a_year_is_read_in_its_own_order(read, form):
     days = [DAYS[0] + timedelta(n) for n in range(221)]
     assert read(lines(f"{{d:{form}}},50", days, days)).dates == days
@@ -273,6 +273,7 @@ def test_a_column_is_found_by_its_name_in_any_encoding(read, encoding, name):
         ("date,qty,qty\n" + lines("{d},{p},{q}"), "--column", {"column": "3"}),
         ("date,qty,other\n" + lines("{d},{q},{p}"), "--column", {"column": "qty"}),
         (lines("{d:%d/%m/%Y},{q}", DAYS[:12], AMOUNTS[:12]), "--date-order", {"date_order": "dmy"}),
+        (lines("{d:%y/%m/%d},{q}"), "--date-order dmy or ymd", {"date_order": "ymd"}),
         (lines("{d};{q}.000").replace(";0.", ";1."), "--decimal", {"decimal": "point"}),
         (lines("{q},5").replace("11,", "1,"), "--decimal", {"decimal": "comma"}),
         (
