@@ -17,7 +17,6 @@ from shared.terminal import tell
 
 _EXAMPLE = Path(__file__).parent.parent / "example"
 _HOST = "127.0.0.1"
-_START_SECONDS = 600
 _LABEL = """\
 This example is a stand-in for the paper's. It has the paper's order levels, adjustment
 costs and stockout probability, but a made-up plant, so it does not reproduce Table 1.
@@ -54,10 +53,9 @@ def _free_port() -> int:
 def _supplier(port: int) -> Iterator[Callable[[], None]]:
     """Run a supplier as a process of its own, in a folder that is then removed.
 
-    Yield a function that raises once it is no use waiting for the supplier to start.
+    Yield a function that raises if the supplier has ended.
     """
     command = [sys.executable, "-m", "supplier_service", "serve", str(_EXAMPLE / "plant.toml")]
-    deadline = time.monotonic() + _START_SECONDS
     with (
         tempfile.TemporaryDirectory() as folder,
         tempfile.TemporaryFile("w+", errors="replace") as log,
@@ -67,7 +65,7 @@ def _supplier(port: int) -> Iterator[Callable[[], None]]:
     ):
 
         def check_alive() -> None:
-            if process.poll() is not None or time.monotonic() > deadline:
+            if process.poll() is not None:
                 log.seek(0)
                 last_words = log.read().strip().rpartition("\n")[2]
                 raise ServiceError(f"The demo's supplier did not start. {last_words}")

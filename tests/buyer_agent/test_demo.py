@@ -54,5 +54,7 @@ def test_the_demo_runs_outside_the_checkout_when_installed(source, tmp_path):
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     command = [python.parent / "buyer-agent", "demo"]
     check_demo(
-        subprocess.run(command, cwd=elsewhere, env=environment, capture_output=True, text=True)
+        subprocess.run(
+            command, cwd=elsewhere, env=environment, capture_output=True, text=True, timeout=1800
+        )
     )
