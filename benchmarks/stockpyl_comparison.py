@@ -26,7 +26,7 @@ HERE = Path(__file__).resolve().parent
 ENVIRONMENT = HERE.parent / ".venv-stockpyl"
 
 HOLDING_COSTS, MEAN, PENALTY, PUBLISHED_OPTIMUM = [0.25] * 4, 4, 9, 12.688
-PERIODS, CAP_SECONDS = 1000, 600
+PERIODS, CAP_SECONDS = 1000, 120
 SLOTS = 50_000_000
 
 POISSON = [math.exp(-MEAN) * MEAN**n / math.factorial(n) for n in range(24)]

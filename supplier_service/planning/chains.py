@@ -9,7 +9,7 @@ import numpy as np
 
 from shared.markov import MarkovProcess
 from supplier_service.planning.arrays import Floats, States
-from supplier_service.planning.draws import Aliases, alias_tables
+from supplier_service.planning.sampling.draws import Aliases, alias_tables
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from supplier_service.planning.arrays import Floats
-from supplier_service.planning.checking import by_proof
 from supplier_service.planning.network import Network
-from supplier_service.planning.optimiser import minimum
-from supplier_service.planning.problem import Problem
-from supplier_service.planning.search import TOLERANCE, Solution
-from supplier_service.planning.shortfalls import Shortfalls
+from supplier_service.planning.optimising.problem import Problem
+from supplier_service.planning.optimising.search import TOLERANCE, Solution
+from supplier_service.planning.optimising.slsqp import minimum
+from supplier_service.planning.sampling.shortfalls import Shortfalls
+from supplier_service.planning.verifying.promises import by_proof
 
 _MOVE = 0.2
 """How far a step moves the shortfalls that matter, in the problem's scales."""

@@ -136,7 +136,8 @@ class Network:
     @cached_property
     def margin(self) -> float:
         """A small amount by which a hedging point clears a shortfall, as X = 0 is a stockout."""
-        return 1e-4 * self.demand.mean
+        mean = self.demand.mean
+        return 1e-4 * min(max(float(np.ptp(self.demand.levels)) or mean, 1e-3 * mean), mean)
 
     def ordered(self, hedging_points: Floats) -> Floats:
         """Raise each hedging point to that of the stage it feeds, as (16) requires."""

@@ -10,13 +10,13 @@ from threadpoolctl import threadpool_limits
 from shared.markov import MarkovProcess
 from shared.protocol import Gradient, Terms
 from supplier_service.planning import budget
-from supplier_service.planning.checking import Checked, by_proof, check, every_risk
 from supplier_service.planning.differences import differences, differences_by_proof
 from supplier_service.planning.network import Network, stage_order
-from supplier_service.planning.pricing import price
+from supplier_service.planning.optimising.search import Solution, search
 from supplier_service.planning.results import Plan, StagePlan
-from supplier_service.planning.search import Solution, search
-from supplier_service.planning.shortfalls import Shortfalls, sample_shortfalls
+from supplier_service.planning.sampling.shortfalls import Shortfalls, sample_shortfalls
+from supplier_service.planning.verifying.pricing import price
+from supplier_service.planning.verifying.promises import Checked, by_proof, check, every_risk
 from supplier_service.plant import Plant, Stage
 
 _CAUTIOUS = (

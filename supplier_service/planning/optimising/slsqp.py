@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 from supplier_service.planning import budget
 from supplier_service.planning.arrays import Floats
-from supplier_service.planning.problem import Problem
+from supplier_service.planning.optimising.problem import Problem
 
 _MOST_ROUNDS = 100
 
@@ -77,7 +77,7 @@ class _Scaled:
 
     def slopes(self, x: Floats) -> Floats:
         _, shares = self._deficits(self._points(x))
-        return np.vstack([shares, self._ordering]) * self._steps / self._length
+        return np.multiply(np.vstack([shares, self._ordering]), self._steps / self._length)
 
     def settled(self, x: Floats) -> Floats:
         """Shift the hedging points until every promise is kept, and one only just."""

@@ -6,23 +6,25 @@ that gives the tightest Chernoff bound.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from supplier_service.planning.arrays import Floats, Indices, Ints, hot_part, kernel, part
 from supplier_service.planning.chains import Chains
-from supplier_service.planning.draws import Aliases, alias_tables
-from supplier_service.planning.moments import (
+from supplier_service.planning.network import Network
+from supplier_service.planning.sampling.draws import Aliases, alias_tables
+from supplier_service.planning.sampling.moments import (
     Tilted,
     greatest_twist,
     through_delay,
     through_stage,
     tilted,
 )
-from supplier_service.planning.network import Network
 
 MAX_STAYS = 12
+"""A twist passes over all but this many of the slowest stages on its way."""
+_DEMAND: Any = np.int64(0)  # Numba would compile a second `tilted` for a literal 0.
 
 
 class Twists(NamedTuple):
@@ -144,7 +146,7 @@ def _search(
 
 @part
 def _log_total(chains: Chains, numbers: Ints, spare: Floats, delay: int, theta: float) -> float:
-    demand = tilted(chains, np.int64(0), theta)
+    demand = tilted(chains, _DEMAND, theta)
     sums = np.empty(len(demand.factors))
     for state in range(len(sums)):
         sums[state] = 1.0

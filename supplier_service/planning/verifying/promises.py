@@ -6,12 +6,12 @@ import numpy as np
 
 from supplier_service.planning import budget
 from supplier_service.planning.arrays import Floats
-from supplier_service.planning.bounds import Bounds
-from supplier_service.planning.fitting import Risk, fitted, risk_of, shapes
 from supplier_service.planning.network import Network
-from supplier_service.planning.problem import Promise
-from supplier_service.planning.search import Solution
-from supplier_service.planning.tails import Sampler, effective_size, set_up_work
+from supplier_service.planning.optimising.problem import Promise
+from supplier_service.planning.optimising.search import Solution
+from supplier_service.planning.sampling.tails import Sampler, effective_size, set_up_work
+from supplier_service.planning.verifying.bounds import Bounds
+from supplier_service.planning.verifying.shifting import Risk, fitted, risk_of, shapes
 
 _TRUSTED_PATHS = 30
 """An estimate that rests on fewer effective paths than this is not believed."""

@@ -10,11 +10,11 @@ from supplier_service.planning.arrays import Counts, Floats, Ints
 from supplier_service.planning.budget import OverBudgetError
 from supplier_service.planning.chains import Chains
 from supplier_service.planning.halves import in_halves
-from supplier_service.planning.moments import greatest_twist, through_stage, tilted
 from supplier_service.planning.network import Network
-from supplier_service.planning.paths import Layout, empty_path
-from supplier_service.planning.twists import MAX_STAYS, Aim, Twists, aims_for, tabulate
-from supplier_service.planning.weights import Draws, draw_paths
+from supplier_service.planning.sampling.moments import greatest_twist, through_stage, tilted
+from supplier_service.planning.sampling.paths import Layout, empty_path
+from supplier_service.planning.sampling.twists import MAX_STAYS, Aim, Twists, aims_for, tabulate
+from supplier_service.planning.sampling.weights import Draws, draw_paths
 
 _FALL = 4.5
 """A path ends when its chance of a new maximum is below e to the minus this."""

@@ -10,7 +10,7 @@ from supplier_service.planning import budget
 from supplier_service.planning.arrays import Floats
 from supplier_service.planning.halves import in_halves
 from supplier_service.planning.network import Network
-from supplier_service.planning.shortfalls import sample_shortfalls
+from supplier_service.planning.sampling.shortfalls import sample_shortfalls
 
 _ERROR = 0.0012
 """The standard error to aim for, as a share of the cost."""

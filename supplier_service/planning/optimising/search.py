@@ -8,10 +8,10 @@ import numpy as np
 from supplier_service.planning import budget
 from supplier_service.planning.arrays import Floats
 from supplier_service.planning.network import Network
-from supplier_service.planning.optimiser import minimum
-from supplier_service.planning.problem import Problem, Promise
-from supplier_service.planning.shortfalls import Shortfalls
-from supplier_service.planning.tails import Sampler, Tails, effective_size, set_up_work
+from supplier_service.planning.optimising.problem import Problem, Promise
+from supplier_service.planning.optimising.slsqp import minimum
+from supplier_service.planning.sampling.shortfalls import Shortfalls
+from supplier_service.planning.sampling.tails import Sampler, Tails, effective_size, set_up_work
 
 _ROUGH, _FINE = 0.4, 0.08
 """The softness of (16) while basins are compared, and at the end."""

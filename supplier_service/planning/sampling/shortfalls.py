@@ -9,8 +9,8 @@ import numpy as np
 from supplier_service.planning.arrays import Counts, Floats, Indices, Ints, States, hot_part, kernel
 from supplier_service.planning.budget import SAMPLE_VALUES
 from supplier_service.planning.chains import Chains
-from supplier_service.planning.draws import noise, step, uniform
 from supplier_service.planning.network import Network
+from supplier_service.planning.sampling.draws import noise, step, uniform
 
 _MAX_SLOTS = 4_000_000
 

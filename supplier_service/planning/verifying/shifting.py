@@ -9,7 +9,7 @@ import numpy as np
 from supplier_service.planning import budget
 from supplier_service.planning.arrays import Floats
 from supplier_service.planning.network import Network
-from supplier_service.planning.problem import Problem, Promise
+from supplier_service.planning.optimising.problem import Problem, Promise
 
 _STEP_PATHS = 10
 """A shortfall that this many paths share is a step of a staircase, and no accident."""

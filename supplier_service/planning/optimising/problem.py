@@ -8,9 +8,9 @@ import numpy as np
 
 from supplier_service.planning.arrays import Floats
 from supplier_service.planning.network import Network
-from supplier_service.planning.shortfalls import Shortfalls
-from supplier_service.planning.smoothing import smooth_maximum, smooth_quantile, spread
-from supplier_service.planning.tails import Tails
+from supplier_service.planning.optimising.smoothing import smooth_maximum, smooth_quantile, spread
+from supplier_service.planning.sampling.shortfalls import Shortfalls
+from supplier_service.planning.sampling.tails import Tails
 
 
 @dataclass(frozen=True)

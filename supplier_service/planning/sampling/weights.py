@@ -7,8 +7,8 @@ import numpy as np
 
 from supplier_service.planning.arrays import Counts, Floats, Indices, Ints, hot_part, kernel, part
 from supplier_service.planning.chains import Chains
-from supplier_service.planning.moments import largest
-from supplier_service.planning.paths import (
+from supplier_service.planning.sampling.moments import largest
+from supplier_service.planning.sampling.paths import (
     NEVER,
     Layout,
     Path,
@@ -17,7 +17,7 @@ from supplier_service.planning.paths import (
     twist_delay,
     twist_stays,
 )
-from supplier_service.planning.twists import Twists
+from supplier_service.planning.sampling.twists import Twists
 
 _NEGLIGIBLE = 1e-4
 

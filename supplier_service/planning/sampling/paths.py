@@ -11,8 +11,8 @@ import numpy as np
 
 from supplier_service.planning.arrays import Floats, Indices, Ints, States, hot_part
 from supplier_service.planning.chains import Chains
-from supplier_service.planning.draws import noise, step, tilted_step, uniform
-from supplier_service.planning.twists import Twists
+from supplier_service.planning.sampling.draws import noise, step, tilted_step, uniform
+from supplier_service.planning.sampling.twists import Twists
 
 NEVER = 1 << 62
 BLOCK = 16

@@ -6,8 +6,13 @@ import numpy as np
 
 from supplier_service.planning.arrays import Floats
 from supplier_service.planning.chains import Chains
-from supplier_service.planning.moments import greatest_twist, through_delay, through_stage, tilted
 from supplier_service.planning.network import Network
+from supplier_service.planning.sampling.moments import (
+    greatest_twist,
+    through_delay,
+    through_stage,
+    tilted,
+)
 
 
 class Bounds:
@@ -26,12 +31,12 @@ class Bounds:
         self._thetas = np.append(np.geomspace(lowest, tops.max(), 32), near_top)[:, None]
         chains = network.chains(backward=True)
         self._moments = np.array([_log_moments(network, chains, t) for t in self._thetas[:, 0]])
-        self._worst = _worst_cases(network) + network.margin
+        self._worst = _worst_cases(network) + network.margin / 2
 
     def risk(self, hedging_points: Floats) -> float:
         """Return a bound on P[X¹ ≤ 0]."""
         exponents = (self._moments - self._thetas * hedging_points).min(axis=0, initial=0)
-        beyond = hedging_points >= self._worst * (1 - 1e-9)
+        beyond = hedging_points >= self._worst
         return min(float(np.exp(exponents[~beyond]).sum()), 1.0)
 
     def safe_points(self, probability: float) -> Floats:

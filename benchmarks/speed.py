@@ -1,0 +1,130 @@
+"""The planner's speed, as ratios measured in one run. Run it on a quiet machine."""
+
+import multiprocessing
+import resource
+import statistics
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from buyer_agent.negotiation.method import MAX_ROUNDS, Method
+from buyer_agent.negotiation.search import negotiate
+from buyer_agent.preferences import load_buyer
+from buyer_agent.supplier_client import SupplierClient
+from shared.markov import MarkovProcess
+from shared.protocol import Terms, load_terms
+from supplier_service import planning
+from supplier_service.plant_file import load_plant
+from supplier_service.simulation import simulate
+from tests.support import CASES, PAPER, run, serving
+
+PLANT, TERMS = load_plant(PAPER / "plant.toml"), load_terms(PAPER / "terms.json")
+
+
+def seconds(action, *arguments, **options):
+    start = time.perf_counter()
+    action(*arguments, **options)
+    return time.perf_counter() - start
+
+
+def median_on_new_terms(action, terms, repeats=9):
+    """Move ε by a few parts in a thousand each time, so that no cache can answer."""
+    demand, probability = terms.demand, terms.stockout_probability
+    return statistics.median(
+        seconds(action, Terms(demand=demand, stockout_probability=probability * (1 - n / 1000)))
+        for n in range(1, repeats + 1)
+    )
+
+
+def baseline():
+    """Time 10⁸ slots of the compiled plain simulation, and scale to 10⁹. Take the best of three."""
+    points = [stage.hedging_point for stage in planning.plan(PLANT, TERMS).stages]
+    return 10 * min(
+        seconds(simulate, PLANT, TERMS.demand, points, slots=10**8, seed=seed) for seed in range(3)
+    )
+
+
+def in_states(demand, count):
+    """Split the states into `count`, with levels a little apart, to leave the load as it is."""
+    source = np.arange(count) % len(demand.levels)
+    levels = np.array(demand.levels)[source] * np.linspace(0.95, 1.05, count)
+    matrix = demand.matrix[source][:, source] / np.bincount(source)[source]
+    return MarkovProcess(levels=levels.tolist(), transitions=matrix.tolist())
+
+
+def plan_alone(case):
+    """Return the time of a plan, and the peak memory of the process in GB."""
+    plant, terms = load_plant(CASES / case / "plant.toml"), load_terms(CASES / case / "terms.json")
+    planning.warm_up()
+    taken = median_on_new_terms(lambda new: planning.plan(plant, new), terms, repeats=3)
+    return taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def row(what, taken, ratio="", target=""):
+    print(f"{what:52}{taken:9.3f} s  {ratio:26}{target}", flush=True)
+
+
+def against_the_baseline():
+    slow = baseline()
+    row("Baseline: plain simulation of 10⁹ slots", slow)
+
+    def faster(what, taken, target=""):
+        row(what, taken, f"{slow / taken:.0f} times faster", target)
+
+    with serving(PAPER / "plant.toml") as server, SupplierClient(server.url) as supplier:
+        supplier.gradient(TERMS)
+        supplier.savings(TERMS, TERMS)
+        taken = median_on_new_terms(lambda new: supplier.savings(TERMS, new), TERMS)
+        faster("A checked plan for new terms, over HTTP", taken, "at least 200")
+    with serving(PAPER / "plant.toml") as server, SupplierClient(server.url) as supplier:
+        faster("A gradient for new terms, over HTTP", median_on_new_terms(supplier.gradient, TERMS))
+    whole = median_on_new_terms(lambda new: planning.plan(PLANT, new), TERMS)
+    faster("A plan with every stage's risk, in process", whole)
+    buyer = load_buyer(PAPER / "buyer.toml")
+    for method in Method:
+        with serving(PAPER / "plant.toml") as server, SupplierClient(server.url) as supplier:
+            options = {"method": method, "max_rounds": MAX_ROUNDS, "on_round": lambda _: None}
+            taken = seconds(negotiate, buyer, supplier, **options)
+        faster(f"A negotiation by {method.value}", taken, "at least 10")
+    with serving(PAPER / "plant.toml") as server:
+        command = "buyer-agent", "negotiate", PAPER / "buyer.toml", "--supplier", server.url
+        taken = seconds(lambda: run(*command).check_returncode())
+    faster("The whole buyer-agent command, start-up included", taken)
+
+
+def growth():
+    def longer(what, taken, other, target):
+        row(what, taken, f"{taken / other:.1f} times as long", target)
+
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+        (small, _), (large, memory) = pool.map(plan_alone, ["tree10", "tree100"])
+    row("A plan for tree10", small)
+    longer(f"A plan for tree100, in {memory:.2f} GB", large, small, "at most 50, under 1 GB")
+
+    usual, strict = (
+        median_on_new_terms(
+            lambda new: planning.plan(PLANT, new),
+            Terms(demand=TERMS.demand, stockout_probability=p),
+        )
+        for p in (1e-5, 1e-9)
+    )
+    row("A plan for ε = 10⁻⁵", usual)
+    longer("A plan for ε = 10⁻⁹", strict, usual, "at most 3")
+
+    few, many = (
+        median_on_new_terms(
+            lambda new: planning.gradient(PLANT, new),
+            Terms(demand=in_states(TERMS.demand, count), stockout_probability=1e-5),
+        )
+        for count in (3, 16)
+    )
+    row("A gradient for 3 demand states", few)
+    longer("A gradient for 16 demand states", many, few, "at most 8")
+
+
+if __name__ == "__main__":
+    planning.warm_up()
+    against_the_baseline()
+    growth()

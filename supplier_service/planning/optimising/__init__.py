@@ -1,0 +1,1 @@
+"""Solving (16) on those samples."""

@@ -1,0 +1,1 @@
+"""Checking a solution on fresh samples, or against proven bounds."""
