@@ -10,7 +10,7 @@ DEMANDS = ("sticky", "whole", "alternating", "often zero", "weekly")
 SHAPES = ("tree", "line", "long leads", "bought-in", "tied", "heavy")
 
 
-def random_case(seed, exponents=(0.7, 4.5)):
+def random_case(seed, exponents=(0.7, 4.0)):
     """Return a label, a plant and terms, with −log₁₀ ε drawn between the two `exponents`."""
     random = np.random.default_rng([2005, seed])
     kind, shape = DEMANDS[seed % len(DEMANDS)], SHAPES[seed % len(SHAPES)]

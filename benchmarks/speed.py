@@ -7,8 +7,9 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+from numba import njit
 
-from buyer_agent.negotiation.method import MAX_ROUNDS, Method
+from buyer_agent.negotiation.method import Method
 from buyer_agent.negotiation.search import negotiate
 from buyer_agent.preferences import load_buyer
 from buyer_agent.supplier_client import SupplierClient
@@ -37,12 +38,54 @@ def median_on_new_terms(action, terms, repeats=9):
     )
 
 
-def baseline():
-    """Time 10⁸ slots of the compiled plain simulation, and scale to 10⁹. Take the best of three."""
-    points = [stage.hedging_point for stage in planning.plan(PLANT, TERMS).stages]
-    return 10 * min(
-        seconds(simulate, PLANT, TERMS.demand, points, slots=10**8, seed=seed) for seed in range(3)
+@njit
+def bare_loop(slots, random, sums, levels, uptimes, rates, points):
+    """Simulate (2) and (3) for this one plant, with nothing else to slow the loop down."""
+    state, up, final, frame, motor, stock, stockouts = (
+        0,
+        np.ones(3, np.int64),
+        0.0,
+        0.0,
+        0.0,
+        0.0,
+        0,
     )
+    chances = np.empty(4)
+    for _ in range(slots):
+        for chain in range(4):  # SplitMix64, inline.
+            random += np.uint64(0x9E3779B97F4A7C15)
+            bits = (random ^ (random >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            chances[chain] = np.int64(bits >> np.uint64(11)) * 2.0**-53
+        state = (chances[3] > sums[state, 0]) + (chances[3] > sums[state, 1])
+        for stage in range(3):
+            up[stage] = chances[stage] < uptimes[stage, up[stage]]
+        demand = levels[state]
+        starved = max(frame - points[1], motor - points[2]) + points[0]
+        final = max(0.0, demand + max(final - rates[0] * up[0], starved))
+        frame = max(0.0, frame + demand - rates[1] * up[1])
+        motor = max(0.0, motor + demand - rates[2] * up[2])
+        stock -= final + frame + motor
+        stockouts += final >= points[0]
+    return points.sum() + stock / slots, stockouts / slots
+
+
+def baseline():
+    """Time 10⁸ slots, and scale to 10⁹. Take the best of three, and of `simulate`."""
+    best = planning.plan(PLANT, TERMS)
+    points = np.array([stage.hedging_point for stage in best.stages])
+    arguments = (
+        np.uint64(1),
+        TERMS.demand.matrix.cumsum(axis=1),
+        np.array(TERMS.demand.levels),
+        np.array([stage.capacity.matrix[:, 1] for stage in PLANT.stages]),
+        np.array([stage.capacity.levels[1] for stage in PLANT.stages]),
+        points,
+    )
+    cost, _ = bare_loop(10**7, *arguments)
+    assert abs(cost / best.cost - 1) < 0.01, "The baseline simulates another plant."
+    general = seconds(simulate, PLANT, TERMS.demand, points.tolist(), slots=10**8, seed=0)
+    return 10 * min(general, *(seconds(bare_loop, 10**8, *arguments) for _ in range(3)))
 
 
 def in_states(demand, count):
@@ -84,8 +127,7 @@ def against_the_baseline():
     buyer = load_buyer(PAPER / "buyer.toml")
     for method in Method:
         with serving(PAPER / "plant.toml") as server, SupplierClient(server.url) as supplier:
-            options = {"method": method, "max_rounds": MAX_ROUNDS, "on_round": lambda _: None}
-            taken = seconds(negotiate, buyer, supplier, **options)
+            taken = seconds(negotiate, buyer, supplier, method=method)
         faster(f"A negotiation by {method.value}", taken, "at least 10")
     with serving(PAPER / "plant.toml") as server:
         command = "buyer-agent", "negotiate", PAPER / "buyer.toml", "--supplier", server.url

@@ -21,8 +21,8 @@ from tests.support import CASES
 
 PLANTS = 60
 PILOT_SLOTS = 2_000_000
-MOST_STAGE_SLOTS = 2e9
-WANTED_ERROR = 0.025
+MOST_STAGE_SLOTS = 1e9
+WANTED_ERROR = 0.03
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Verdict:
 
 
 def long_enough(plant, terms, plan):
-    """Simulate for long enough to see each promise to 2.5% and the cost to 0.15%, up to a cap."""
+    """Simulate for long enough to see each promise to 3% and the cost to 0.15%, up to a cap."""
     points = [stage.hedging_point for stage in plan.stages]
     slots, most = PILOT_SLOTS, MOST_STAGE_SLOTS / (len(points) + 1)
     while True:

@@ -45,7 +45,7 @@ def differences(solution: Solution) -> Floats:
 
 
 def _cost(problem: Problem, start: Floats) -> float:
-    return minimum(problem, start, tolerance=10 * TOLERANCE, effort=_EFFORT)[0]
+    return minimum(problem, start, tolerance=3 * TOLERANCE, effort=_EFFORT)[0]
 
 
 def _replayed(problem: Problem, state: int, move: float, visits: Floats) -> Problem:

@@ -15,7 +15,7 @@ from supplier_service.planning.sampling.tails import Sampler, Tails, effective_s
 
 _ROUGH, _FINE = 0.4, 0.08
 """The softness of (16) while basins are compared, and at the end."""
-TOLERANCE = 1e-4
+TOLERANCE = 3e-4
 """Where SLSQP stops, as a share of the cost of stock that cuts the risk by a factor of e."""
 _ROUNDS = 4
 
@@ -81,7 +81,7 @@ def search(shortfalls: Shortfalls, probabilities: dict[int, float]) -> Solution:
         promises = tuple(survey.draw(seed=10 + round_) for survey in surveys)
         problem = Problem(shortfalls, promises, scales, _ROUGH)
         starts = [points] if round_ else _starts(problem)
-        answers = [minimum(problem, start, tolerance=30 * TOLERANCE) for start in starts]
+        answers = [minimum(problem, start, tolerance=10 * TOLERANCE) for start in starts]
         _, points = min(answers, key=lambda answer: answer[0])
         reviews = [survey.review(problem, points, first=round_ == 0) for survey in surveys]
         if all(reviews):

@@ -77,7 +77,8 @@ class _Scaled:
 
     def slopes(self, x: Floats) -> Floats:
         _, shares = self._deficits(self._points(x))
-        return np.multiply(np.vstack([shares, self._ordering]), self._steps / self._length)
+        slopes: Floats = np.vstack([shares, self._ordering]) * self._steps / self._length
+        return slopes
 
     def settled(self, x: Floats) -> Floats:
         """Shift the hedging points until every promise is kept, and one only just."""
