@@ -1,0 +1,102 @@
+"""What each released format wrote still opens whole. Never edit a sample to pass a test."""
+
+import contextlib
+import json
+import sqlite3
+import tomllib
+
+import pytest
+
+from buyer_agent.histories.replaying import load_agreed
+from buyer_agent.preferences import load_buyer
+from shared.protocol import Counteroffer, Offer, load_terms
+from supplier_service.ledger.buyers import baseline_in_force, key_holder, list_buyers
+from supplier_service.ledger.contracts import Submission, first_answer, list_contracts
+from supplier_service.ledger.database import Ledger
+from supplier_service.plant_file import load_plant
+from tests.support import ROOT
+
+FIRST = ROOT / "tests" / "released" / "1"
+TERMS = FIRST / "terms.json"
+COPY = json.loads((FIRST / "contract.json").read_text())
+
+
+def read_toml(name):
+    return tomllib.loads((FIRST / name).read_text())
+
+
+def as_given(model):
+    return model.model_dump(mode="json", exclude_unset=True)
+
+
+@pytest.fixture
+def ledger(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / "ledger.db")) as connection:
+        connection.executescript((FIRST / "ledger.sql").read_text())
+    with contextlib.closing(Ledger(f"sqlite:///{tmp_path}/ledger.db")) as ledger:
+        assert not ledger.migrate()
+        yield ledger
+
+
+def test_the_plant_file():
+    plant, written = as_given(load_plant(FIRST / "plant.toml")), read_toml("plant.toml")
+    for stage in (*plant["stages"], *written["stages"]):
+        stage.pop("capacity", None)
+    assert plant == written
+
+
+def test_each_form_of_capacity():
+    capacities = {s.name: s.capacity for s in load_plant(FIRST / "plant.toml").stages}
+    assert capacities.pop("rim") is None
+    assert {name: capacity.mean for name, capacity in capacities.items()} == pytest.approx(
+        {"bicycle": 8 * 20 / 22, "wheel": 14, "frame": 9 * 6 / 7, "saddle": 8, "tube": 4}
+    )
+    assert capacities["bicycle"].matrix.diagonal() == pytest.approx([1 - 1 / 2, 1 - 1 / 20])
+
+
+def test_the_terms_file():
+    assert as_given(load_terms(TERMS)) == json.loads(TERMS.read_text())
+
+
+def test_the_buyer_file():
+    buyer = load_buyer(FIRST / "buyer.toml")
+    assert as_given(buyer) == read_toml("buyer.toml") | {"least_levels": [0.25] * 3}
+    assert buyer.terms == load_terms(TERMS)
+
+
+def test_the_buyers_copy_of_a_contract():
+    agreed = load_agreed(FIRST / "contract.json", load_buyer(FIRST / "buyer.toml"), "plant")
+    assert as_given(agreed) == COPY["terms"]["demand"]
+
+
+def test_the_ledgers_buyers_keep_their_keys_and_baselines(ledger):
+    buyers = [(buyer.name, buyer.revoked, buyer.baselines) for buyer in list_buyers(ledger)]
+    assert buyers == [("kiosk", True, 1), ("shop", False, 2)]
+    assert key_holder(ledger, "sample-key-of-shop") == "shop"
+    assert key_holder(ledger, "sample-key-of-kiosk") is None
+    assert baseline_in_force(ledger, "shop", ["plant", ""]) == load_terms(TERMS)
+    assert baseline_in_force(ledger, "shop", [""]).stockout_probability == 0.002
+
+
+def test_the_ledgers_contracts_match_the_buyers_copy(ledger):
+    entries = list_contracts(ledger)
+    assert [(e.buyer, e.product, e.contract.status, e.contract.rebate) for e in entries] == [
+        ("", "plant", "signed", 0.25),
+        ("shop", "plant", "superseded", 0.5),
+        ("shop", "plant", "signed", COPY["rebate"]),
+    ]
+    assert entries[2].savings == pytest.approx(34.15, abs=0.005)
+    signed = ("id", "status", "terms", "rebate", "baseline", "signed_at")
+    assert as_given(entries[2].contract) == {field: COPY[field] for field in signed}
+
+
+def test_an_offer_sent_again_gets_the_ledgers_first_answer(ledger):
+    baseline = load_terms(TERMS)
+    terms = baseline.model_copy(update={"stockout_probability": 0.01})
+
+    def answer(key, rebate):
+        offer = Offer(baseline=baseline, terms=terms, rebate=rebate)
+        return first_answer(ledger, Submission("shop", key, offer))
+
+    assert answer("modest", 0.5).id == list_contracts(ledger)[1].contract.id
+    assert answer("greedy", 1000.0) == Counteroffer(status="countered", rebate=15.844886781381433)
