@@ -6,8 +6,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.service_support import BASELINE, PLANT, connect, started, with_levels, write_catalogue
-from tests.support import serving
+from tests.service_support import BASELINE, PLANT, connect, with_levels, write_catalogue
+from tests.support import serving, started
 
 BUYERS = 32
 ALMOST_FULL = 0.999999 * 4.5 * 6 / 7  # The mean capacity of the plant's slowest stage.

@@ -16,7 +16,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-import pytest
+from tests.tools import require
 
 FLAGS = [
     "--headless",
@@ -77,10 +77,6 @@ class Page:
         size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
         self._call("Emulation.setDeviceMetricsOverride", **size)
 
-    def screenshot(self):
-        """Return the window as PNG."""
-        return base64.b64decode(self._call("Page.captureScreenshot")["data"])
-
     def pdf(self):
         """Return the page as printed."""
         return base64.b64decode(self._call("Page.printToPDF")["data"])
@@ -107,9 +103,7 @@ class Page:
 def opened(path):
     """Yield a `Page` that shows an HTML file. Without Chromium, skip the test; in CI, fail it."""
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        give_up("Chromium is not installed, so the report was not opened in a browser.")
+    require(chromium, "Chromium")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
         flags = [*FLAGS, f"--user-data-dir={profile}", *["--no-sandbox"] * (os.geteuid() == 0)]
         # Chromium reads the protocol from descriptor 3 and writes it to 4.

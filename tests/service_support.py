@@ -11,9 +11,9 @@ import uuid
 from pathlib import Path
 
 import httpx
-import pytest
 
-from tests.support import BIN, PAPER, free_port
+from tests.support import PAPER, free_port, started
+from tests.tools import require
 
 PLANT = PAPER / "plant.toml"
 BASELINE = json.loads((PAPER / "terms.json").read_text())
@@ -62,33 +62,6 @@ def answers(client, status=200):
     with contextlib.suppress(httpx.TransportError):
         return client.get("/health").status_code == status
     return False
-
-
-def require(found, what):
-    """Skip a test whose tool is not installed, except in CI, which installs them all."""
-    if not found:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {what}")
-
-
-@contextlib.contextmanager
-def started(program, *arguments, cwd=None, env=None):
-    """Run an installed command in the background. The process has `log`."""
-    with tempfile.TemporaryDirectory() as folder:
-        log = Path(folder) / "log"
-        with log.open("w") as output:
-            process = subprocess.Popen(
-                [BIN / program, *map(str, arguments)],
-                cwd=cwd or folder,
-                env=os.environ | {"DASK_TEMPORARY_DIRECTORY": folder} | (env or {}),
-                stdout=output,
-                stderr=output,
-            )
-        process.log = log
-        try:
-            yield process
-        finally:
-            process.kill()
-            process.wait()
 
 
 _PRIVATE = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

@@ -37,26 +37,37 @@ def free_port():
 
 
 @contextlib.contextmanager
-def serving(plant, *options, cwd=None, port=None):
-    """Run a supplier process, by default in an empty folder. It has `url` and `log`."""
-    port = port or free_port()
+def started(program, *arguments, cwd=None, env=None):
+    """Run an installed command in the background. The process has `log`."""
     with tempfile.TemporaryDirectory() as folder:
-        log = Path(folder) / "serve.log"
-        command = [BIN / "supplier-service", "serve", plant, "--port", port, *options]
+        log = Path(folder) / "log"
         with log.open("w") as output:
             process = subprocess.Popen(
-                list(map(str, command)), cwd=cwd or folder, stdout=output, stderr=output
+                [BIN / program, *map(str, arguments)],
+                cwd=cwd or folder,
+                env=os.environ | {"DASK_TEMPORARY_DIRECTORY": folder} | (env or {}),
+                stdout=output,
+                stderr=output,
             )
-        process.url, process.log = f"http://127.0.0.1:{port}", log
+        process.log = log
         try:
-            wait_until_healthy(process)
             yield process
         finally:
             process.kill()
             process.wait()
 
 
-def wait_until_healthy(process):
+@contextlib.contextmanager
+def serving(plant, *options, cwd=None):
+    """Run a supplier process, by default in an empty folder. It has `url` and `log`."""
+    port = free_port()
+    with started("supplier-service", "serve", plant, "--port", port, *options, cwd=cwd) as process:
+        process.url = f"http://127.0.0.1:{port}"
+        _wait_until_healthy(process)
+        yield process
+
+
+def _wait_until_healthy(process):
     deadline = time.monotonic() + 180
     with httpx.Client(trust_env=False) as client:
         while process.poll() is None and time.monotonic() < deadline:

@@ -17,5 +17,5 @@ def service_costs(case: Case, plan: planning.Plan) -> dict[float, float]:
     costs = {promised: plan.cost}
     for other in allowed[:_OTHER_PROMISES]:
         terms = case.terms.model_copy(update={"stockout_probability": other})
-        costs[other] = planning.plan(case.plant, terms).cost
+        costs[other] = planning.cost(case.plant, terms)
     return dict(sorted(costs.items(), reverse=True))

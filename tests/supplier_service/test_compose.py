@@ -11,8 +11,9 @@ import tomllib
 import pytest
 import yaml
 
-from tests.service_support import BASELINE, connect, eventually, offer, postgresql, require, started
-from tests.support import ROOT, free_port, run
+from tests.service_support import BASELINE, connect, eventually, offer, postgresql
+from tests.support import ROOT, free_port, run, started
+from tests.tools import require
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 

@@ -11,21 +11,8 @@ from shared.protocol import load_terms
 from supplier_service.plant import Plant, Stage
 from supplier_service.plant_file import load_plant
 from supplier_service.simulation import simulate
+from tests.plants import independent, line
 from tests.support import CASES
-
-
-def independent(levels, chances):
-    return MarkovProcess(levels=tuple(levels), transitions=(tuple(chances),) * len(chances))
-
-
-def line(*stages):
-    """A serial line, from the final stage up."""
-    return Plant(
-        stages=[
-            Stage(**{"holding_cost": 1} | keys, name=str(n), feeds=str(n - 1) if n else None)
-            for n, keys in enumerate(stages)
-        ]
-    )
 
 
 def walk(step=1.0, up=0.4):

@@ -43,6 +43,21 @@ def test_the_installed_command_prints_one_document_and_saves_the_same_table(tmp_
         assert interval == stage["stockout_probability_interval"]
 
 
+def test_an_upstream_promise_that_binds_is_kept_in_the_parts_own_units(command):
+    # In thousands, the press's shortfall is a simple random walk: P[Y ≥ n] = (2/3)ⁿ.
+    Path("plant.toml").write_text(
+        '[[stages]]\nname = "box"\nholding_cost = 1\n'
+        '[[stages]]\nname = "press"\nfeeds = "box"\nholding_cost = 0.001\n'
+        "quantity = 1000\ncapacity = 1000\nstockout_probability = 1e-9"
+    )
+    demand = {"levels": [0, 2], "transitions": [[0.6, 0.4], [0.6, 0.4]]}
+    Path("terms.json").write_text(json.dumps({"demand": demand, "stockout_probability": 0.01}))
+    _, press = json.loads(command("plan", "plant.toml", "terms.json", "--json").out)["stages"]
+    assert press["promised_probability"] == 1e-9
+    assert math.ceil(press["hedging_point"] / 1000) == math.ceil(math.log(1e-9, 2 / 3))
+    assert press["decay_rate"] == approx(math.log(1.5) / 1000)
+
+
 def test_an_infinite_decay_rate_is_null(command):
     plan = json.loads(command("plan", *files("ample"), "--json").out)
     assert {stage["decay_rate"] for stage in plan["stages"]} == {None}
