@@ -80,9 +80,10 @@ def _records(replay: Replay, reading: Reading) -> list[dict[str, Cell]]:
 
 
 def _show(replay: Replay, records: list[dict[str, Cell]], unit: str) -> None:
+    decimals = 5 - int(np.log10(replay.orders.max() or 1))  # Hides the levels' rounding error.
     last = [
         tuple(
-            amount(round(cell, 6)) if isinstance(cell, float) else str(cell)
+            amount(round(cell, decimals)) if isinstance(cell, float) else str(cell)
             for cell in record.values()
         )
         for record in records[-_LAST_PERIODS_SHOWN:]

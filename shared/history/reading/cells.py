@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from shared.history.reading.month_names import is_month
-from shared.history.reading.words import folded
+from shared.history.reading.words import folded, is_remark
 
 Cell = str | float
 """Text, or a workbook's true number."""
@@ -46,6 +46,7 @@ class DateShape(NamedTuple):
 _LONGEST_VALUE = 64
 _REMEMBERED = 1 << 16
 _SERIAL_NAME = re.compile(r"(?!EUR|USD)[A-Z#]+[-\d]*\d{5}")
+_WORD = re.compile(r"[^\W\d]{2}")
 _CLOCK = re.compile(r"[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?")
 _UNIT = (
     r"(?:r|us)?\$|[€£¥₹₽%]|usd|eur|gbp|chf|kr|zł"
@@ -155,6 +156,8 @@ def _number_shape(text: str) -> NumberShape | None:
 
 
 def _date_shape(text: str) -> DateShape | None:
+    if _WORD.search(text) and is_remark(text):
+        return None
     if numeric := _NUMERIC_DATE.fullmatch(text):
         return DateShape(tuple(filter(None, numeric.groups())), "")
     numbers = tuple(re.findall("[0-9]+", text))

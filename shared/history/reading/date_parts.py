@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from shared.history.reading.account import listed
+from shared.history.reading.account import Mask, listed
 from shared.history.reading.cells import Kind, text_of
 from shared.history.reading.choices import NONE
 from shared.history.reading.column import Column
@@ -52,11 +52,23 @@ def find_date_parts(columns: list[Column]) -> Dates | None:
 
 def dates_from_parts(parts: list[Column]) -> Dates:
     """Read a year column and, if given, a month, week or quarter column and a day column."""
-    numbers = np.nan_to_num([_numbers(column) for column in parts], nan=-1).T
+    years, *finer = (_numbers(column) for column in parts)
+    if len(finer) == 1:
+        years = _carried_down(years, parts[0].kinds == Kind.EMPTY, finer[0])
+    numbers = np.nan_to_num([years, *finer], nan=-1).T
     unit = next((u for u in _UNITS if len(parts) > 1 and parts[1].meaning == u), "month")
     distinct, places = np.unique(numbers, axis=0, return_inverse=True)
     days = [ordinal(year, unit, *(rest or [1])) for year, *rest in distinct.tolist()]
     return Dates(np.array(days, float)[places], tuple(parts))
+
+
+def _carried_down(years: Floats, empty: Mask, months: Floats) -> Floats:
+    """Give a year that is written once to the rows below it, if that leaves them in order."""
+    rows = np.arange(len(years))
+    carried = years[np.maximum.accumulate(np.where(empty, 0, rows))]
+    order = carried * 100 + months
+    steps = np.diff(order[~np.isnan(order)])
+    return carried if (steps >= 0).all() or (steps <= 0).all() else years
 
 
 def _holds_years(column: Column) -> bool:

@@ -1,5 +1,6 @@
 """Find the header and the data among a sheet's titles, notes and totals."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from shared.errors import InputError
 from shared.history.reading.account import Account, Ints, Mask
 from shared.history.reading.cells import Kind, text_of
 from shared.history.reading.column import Column
+from shared.history.reading.crosstab import find_crosstab
 from shared.history.reading.grid import Grid
 from shared.history.reading.table import Table
 from shared.history.reading.words import meaning
@@ -19,6 +21,8 @@ _LEAST_DATES_ACROSS = 6
 
 def find_table(grid: Grid, account: Account) -> Table | None:
     """Return the table in a grid, or `None` if it has no column of numbers."""
+    if crosstab := find_crosstab(grid, account):
+        return crosstab
     grid = _upright(grid, account)
     kinds = grid.kinds[grid.codes]
     rows = np.flatnonzero(kinds.any(axis=1))
@@ -30,6 +34,7 @@ def find_table(grid: Grid, account: Account) -> Table | None:
     usual = _usual_kinds(kinds[data])
     first, last = _first_row(kinds, usual, data), np.flatnonzero(data)[-1]
     main = 5 * np.count_nonzero(kinds[data], axis=0) >= data.sum()
+    first += first < last and _is_a_year_set_apart(grid, rows[first : last + 1])
     first += first < last and _is_a_lone_dash(grid, rows[first : last + 1], usual)
     above = [int(row) for row in rows[:first][-_TOP_ROWS:] if _could_head(grid, row, main)]
     header = max(reversed(above), key=lambda row: _merit(grid, row, usual > 0), default=None)
@@ -109,6 +114,12 @@ def _first_row(kinds: NDArray[np.int8], usual: Ints, data: Mask) -> int:
     wordy = (top[:, values] == Kind.TEXT).all(axis=1) & values.any()
     start = np.flatnonzero(wordy[: typical.argmax()]).max(initial=-1) + 1
     return int(start + data[start:].argmax())
+
+
+def _is_a_year_set_apart(grid: Grid, rows: Ints) -> bool:
+    """Whether the first row is only a year, above the one empty row: a title, not a quantity."""
+    gaps = np.flatnonzero(np.diff(rows) > 1)
+    return gaps.tolist() == [0] and bool(re.fullmatch(r"20[0-4]\d", "".join(_texts(grid, rows[0]))))
 
 
 def _is_a_lone_dash(grid: Grid, rows: Ints, usual: Ints) -> bool:

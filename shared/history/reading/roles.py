@@ -11,7 +11,7 @@ from shared.history.reading.dates import Dates, holds_numeric_dates
 from shared.history.reading.numbers import rough_numbers, unit_of
 from shared.history.reading.periods import Calendar, weekdays
 from shared.history.reading.table import Table
-from shared.history.reading.words import TIME_MEANINGS, is_total
+from shared.history.reading.words import TIME_MEANINGS, is_total, outranks
 from shared.markov import Floats
 
 _CURRENCY = re.compile("[$€£¥₹₽%]|usd|eur|gbp|chf|kr|zł")
@@ -24,8 +24,8 @@ def demand_column(
     """Return the one column that can be demand, or ask which it is."""
     found = _plausible(numeric, dates)
     found = [column for column in found if np.nan_to_num(rough_numbers(column)).any()] or found
-    if any(column.meaning == "quantity" for column in found):
-        found = [column for column in found if column.meaning != "amount"]
+    for quantity in [column.header for column in found if column.meaning == "quantity"]:
+        found = [c for c in found if not (c.meaning == "amount" and outranks(quantity, c.header))]
     if not found and len(numeric) == 1 and not _holds_identifiers(numeric[0]):
         found = numeric
         if found[0].meaning not in {None, "amount"}:

@@ -24,9 +24,10 @@ def data_rows(table: Table, demands: list[Column], dates: Dates | None, account:
         if (undated & ~below).any():
             first = undated & (undated.cumsum() == 1)
             cells = " and ".join(column.example(first) for column in dates.columns)
-            raise dates.columns[0].error(
-                f"{cells} is no date, but the row has a quantity; date it, or delete the row"
-            )
+            fault = f"{cells} is no date, but the row has a quantity"
+            if not any(column.kinds[first].any() for column in dates.columns):
+                fault = f"row {table.rows[first][0]} has a quantity but no date"
+            raise dates.columns[0].error(f"{fault}; date it, or delete the row")
         account.leave_out(table.rows[~keep & ~totals], "no date")
     else:
         totals = _labelled(table, numbered, alone=False)

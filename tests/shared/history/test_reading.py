@@ -1,5 +1,6 @@
 """Small files in the forms that people save, each with the amounts that a person would read."""
 
+import re
 from datetime import date, timedelta
 
 import pytest
@@ -92,6 +93,21 @@ def read(tmp_path):
         "date,a,b,c,d\n" + lines("{d},{d.year},{d.month},{d:%u},{q}"),
         "Order No,Order Date,Customer,SKU,Qty,Unit Price,Line Total,Year,Hour,Weekday\n"
         + lines('5{p}{n},{d},"Smith, J.",771,{q},{p}.25,{p}0.5,2024,{p},{d:%a}'),
+        *(
+            "date,qty\n" + lines(f"{{d}},{{q}}\n{{d}},0\n{label},{{q}}") + "Grand Total,75\n"
+            for label in ("{d} Total", "Total {d:%d %b %Y}", "{d:%d.%m.%Y} Ergebnis")
+        ),
+        "date,qty\n" + PLAIN + "Printed 2024-01-20,1\n",
+        "date,qty\n" + PLAIN + "Provisional, see note 3\nPrinted 2024-01-20,page 1\n",
+        *(
+            f"date,Sales,{other}\n" + lines("{d},{q},{p}")
+            for other in ("Units in stock", "Stock Qty", "Units per case", "Cumulative")
+        ),
+        "Pos.;Belegdatum;Auftraggeber;Auftragsmenge;Nettowert;Werk\n"
+        + lines("10;{d};{p}00;{q};{p},50;1000"),
+        "orderid,date,quantity,unitprice,linetotal\n" + lines("{p}{n},{d},{q},{p},{p}0"),
+        "PO,Date,Vendor,Billed qty,Net,Weight kg,Lead time\n"
+        + lines("{p}{n},{d},{p},{q},{p}0,{p}.5,{p}"),
         "date,month,exported,qty\n" + lines("{d},{d:%Y-%m},2024-03-01,{q}"),
         "item," + ",".join(map(str, DAYS)) + "\nbolt," + ",".join(map(str, AMOUNTS)) + "\n",
     ],
@@ -115,6 +131,12 @@ def test_daily_forms(read, text):
         lines("{d.year},{d.month},{q}", MONTHS),
         lines("{q};{d:%b};{d.year}", MONTHS),
         "Year,Month,Qty\n" + lines("{d:%y,%b},{q}", MONTHS),
+        "Year,Month,Qty\n" + re.sub(r"\d{4}(?!,Jan)", "", lines("{d:%Y,%b},{q}", MONTHS)),
+        "Orders\nYear,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec,Total\n"
+        "2022,5,3,0,8,2,7,1,4,9,6,2,3,50\n2023,11,5,7,2,,,,,,,,,25\nTotal,16,8,7,10\n",
+        "Month,2022,2023\n" + "".join(
+            f"{MONTHS[n]:%B},{','.join(map(str, AMOUNTS[n::12]))}\n" for n in range(12)
+        ) + "Total,50,25\n",
         "Año;Mes;Ventas\n" + lines("{d.year};{d.month};{q}", MONTHS) + "Total;;75\n",
         "Mwaka,Mwezi,Mauzo\n" + lines("{d.year},{d.month},{q}", MONTHS[::-1], AMOUNTS[::-1]),
         "Monat;Menge\n" + lines("{d:%b %Y};{q}", MONTHS).replace("Mar", "Mrz").replace("Oct", "Okt")
@@ -154,6 +176,7 @@ def test_weekly_forms(read, text):
         "units\n" + lines("{q}") + "75\n",
         "units\n" + lines("{q}") + "Total,75\n",
         lines("{n},{q}"),
+        "Sales\n2023\n\n" + lines("{q}"),
         "qty\n-\n" + lines("{q}"),
         lines("{n} {q}"),
         "week,qty\n" + lines("W{n},{q}") + "Total,75\n",
@@ -270,6 +293,8 @@ def test_a_column_is_found_by_its_name_in_any_encoding(read, encoding, name):
     ("text", "cause", "settled"),
     [
         ("date,north,south\n" + lines("{d},{p},{q}"), "--column", {"column": "SOUTH"}),
+        ("date,Scrap qty,Output\n" + lines("{d},{p},{q}"), "--column", {"column": "output"}),
+        ("date,Qty shipped,Ordered\n" + lines("{d},{p},{q}"), "--column", {"column": "ordered"}),
         ("date,qty,qty\n" + lines("{d},{p},{q}"), "--column", {"column": "3"}),
         ("date,qty,other\n" + lines("{d},{q},{p}"), "--column", {"column": "qty"}),
         (lines("{d:%d/%m/%Y},{q}", DAYS[:12], AMOUNTS[:12]), "--date-order", {"date_order": "dmy"}),
@@ -302,7 +327,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, text, cause, settle
         ("04,8", "04,1e400", "row 5 is past the limit"),
         ("04,8", "04,1,200", "row 5: has more fields than the header"),
         ("04,8", '04,"8', "row 5: a quote"),
-        ("2024-01-04", "", "row 5 is no date"),
+        ("2024-01-04", "", "row 5 has a quantity but no date"),
         ("2024-01-04", "soon", '"soon" in row 5 is no date'),
         ("2024-01-04", "2024-02-30", '"2024-02-30" in row 5 is not a date'),
         ("2024-01-04", "2042-01-04", "row 5: 2042-01-04 is 6,563 days from the other dates"),
@@ -324,7 +349,7 @@ def test_a_faulty_row_is_refused_by_number(read, old, new, cause):
         ("<html><table><tr><td>1", {}, "save it as CSV or xlsx"),
         ("date,order id\n" + lines("{d},70{n:02}"), {}, "no column seems to hold quantities"),
         (PLAIN + "\nMonth,Total\n2024-01,75\n", {}, "row 18 seems to head a second table"),
-        (lines("{d},1\n,2\n,3\n,4\n,5\n,6"), {}, "row 2 is no date"),
+        (lines("{d},1\n,2\n,3\n,4\n,5\n,6"), {}, "row 2 has a quantity but no date"),
         (lines("17040{n:02}200;{q}"), {}, "not a date that can be read"),
         (PLAIN, {"sheet": "one"}, "has no sheets"),
         (PLAIN, {"column": "qty"}, 'no column "qty"'),
