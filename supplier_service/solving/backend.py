@@ -1,9 +1,11 @@
 """What the service asks of a place where solving is done."""
 
+import math
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
+from shared.errors import UnmeetableTermsError
 from shared.protocol import Gradient, Terms
 from supplier_service.plant import Plant
 
@@ -25,10 +27,18 @@ class Job:
 
         answers: Answers = {}
         if "cost" in self.questions:
-            answers["cost"] = planning.cost(self.plant, self.terms)
+            answers["cost"] = cost = planning.cost(self.plant, self.terms)
+            _check_finite(cost)
         if "gradient" in self.questions:
-            answers["gradient"] = planning.gradient(self.plant, self.terms)
+            answers["gradient"] = slopes = planning.gradient(self.plant, self.terms)
+            _check_finite(*slopes.gradient, slopes.service_gradient)
         return answers
+
+
+def _check_finite(*numbers: float) -> None:
+    """Infinite savings would justify any rebate, and JSON cannot carry them."""
+    if not all(map(math.isfinite, numbers)):
+        raise UnmeetableTermsError("No finite stock is known to keep this promise.")
 
 
 def warm_up() -> None:

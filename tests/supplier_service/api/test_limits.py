@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import math
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from shared.protocol import Gradient, Terms
+from supplier_service import planning
 from supplier_service.api import allowance, body
 from supplier_service.api.logs import JsonLines
 from supplier_service.api.problems import Refusal
@@ -153,6 +155,15 @@ def test_a_failing_solve_tells_no_secret_and_is_not_remembered(service, backend,
         assert "motor" not in reply.text + caplog.text
         backend.error = None
         assert one_solve(client, 1).status_code == 200
+
+
+def test_an_answer_that_is_not_finite_is_neither_sent_nor_signed_on(database, monkeypatch):
+    slopes = Gradient(gradient=(1, math.nan, 3), service_gradient=-1)
+    monkeypatch.setattr(planning, "gradient", lambda *_: slopes)
+    monkeypatch.setattr(planning, "cost", lambda _, t: math.inf if 8 in t.demand.levels else 1.0)
+    with service_in_thread(database) as service, connect(service.url) as client:
+        for reply in (client.post("/gradient", json=BASELINE), offer(client, rebate=1e9)):
+            assert refusal(reply) == (422, "terms_cannot_be_met")
 
 
 def test_health_waits_for_the_planner(service, backend):
