@@ -8,6 +8,7 @@ from shared.history.reading.cells import Kind, text_of
 from shared.history.reading.column import Column
 from shared.history.reading.dates import Dates
 from shared.history.reading.numbers import rough_numbers
+from shared.history.reading.subtotals import period_totals
 from shared.history.reading.table import Table
 from shared.history.reading.words import is_total
 
@@ -29,6 +30,8 @@ def data_rows(table: Table, demands: list[Column], dates: Dates | None, account:
                 fault = f"row {table.rows[first][0]} has a quantity but no date"
             raise dates.columns[0].error(f"{fault}; date it, or delete the row")
         account.leave_out(table.rows[~keep & ~totals], "no date")
+        totals |= period_totals(dates, demands[0], keep)
+        keep &= ~totals
     else:
         totals = _labelled(table, numbered, alone=False)
         totals &= totals.mean() < 0.5

@@ -98,6 +98,7 @@ def read(tmp_path):
             for label in ("{d} Total", "Total {d:%d %b %Y}", "{d:%d.%m.%Y} Ergebnis")
         ),
         "date,qty\n" + PLAIN + "Printed 2024-01-20,1\n",
+        "date,qty\nQ1 2024,75\nJan 2024,75\n" + PLAIN,
         "date,qty\n" + PLAIN + "Provisional, see note 3\nPrinted 2024-01-20,page 1\n",
         *(
             f"date,Sales,{other}\n" + lines("{d},{q},{p}")
@@ -137,6 +138,8 @@ def test_daily_forms(read, text):
         "Month,2022,2023\n" + "".join(
             f"{MONTHS[n]:%B},{','.join(map(str, AMOUNTS[n::12]))}\n" for n in range(12)
         ) + "Total,50,25\n",
+        lines("{d:%Y-%m},{q}", MONTHS).replace("2022-04", "Q1 2022,8\n2022-04"),
+        lines("{d:%Y-%m},{q}", MONTHS).replace("2022-04", "2022-04-01"),
         "Año;Mes;Ventas\n" + lines("{d.year};{d.month};{q}", MONTHS) + "Total;;75\n",
         "Mwaka,Mwezi,Mauzo\n" + lines("{d.year},{d.month},{q}", MONTHS[::-1], AMOUNTS[::-1]),
         "Monat;Menge\n" + lines("{d:%b %Y};{q}", MONTHS).replace("Mar", "Mrz").replace("Oct", "Okt")
@@ -328,6 +331,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, text, cause, settle
         ("04,8", "04,1,200", "row 5: has more fields than the header"),
         ("04,8", '04,"8', "row 5: a quote"),
         ("2024-01-04", "", "row 5 has a quantity but no date"),
+        ("2024-01-04", "2024-01", '"2024-01" in row 5 is a whole month'),
         ("2024-01-04", "soon", '"soon" in row 5 is no date'),
         ("2024-01-04", "2024-02-30", '"2024-02-30" in row 5 is not a date'),
         ("2024-01-04", "2042-01-04", "row 5: 2042-01-04 is 6,563 days from the other dates"),
