@@ -37,8 +37,15 @@ class Terms(Model):
 
 
 def load_terms(path: Path) -> Terms:
-    """Read a TERMS file."""
-    return validated(Terms, read_json(path), path)
+    """Read a TERMS file, or the terms in a saved contract or negotiation."""
+    return terms_in(read_json(path), path)
+
+
+def terms_in(content: object, path: Path) -> Terms:
+    """Return the terms that a JSON document is, or that a contract or a negotiation holds."""
+    if isinstance(content, dict) and "terms" in content and content.keys() & {"id", "stop_reason"}:
+        content = content["terms"]
+    return validated(Terms, content, path)
 
 
 class Gradient(Model):

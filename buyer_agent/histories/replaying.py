@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from buyer_agent.preferences import Buyer
 from shared.errors import InputError
-from shared.files import read_json, validated
+from shared.files import read_json
 from shared.markov import Floats, MarkovProcess
-from shared.protocol import Terms
+from shared.protocol import terms_in
 from shared.state_rule import StateRule, recent_demand
 
 
@@ -54,9 +54,7 @@ def load_agreed(path: Path, buyer: Buyer, product: str) -> MarkovProcess:
         content = content["products"].get(product)
         if not isinstance(content, dict) or "terms" not in content:
             raise InputError(f'{path}: has no terms for the product "{product}".')
-    if isinstance(content, dict) and "terms" in content:
-        content = content["terms"]
-    agreed, own = validated(Terms, content, path).demand, buyer.demand
+    agreed, own = terms_in(content, path).demand, buyer.demand
     if len(agreed.levels) != len(own.levels) or np.abs(agreed.matrix - own.matrix).max() > 1e-6:
         raise InputError(
             f"{path}: has other states than the buyer file; "

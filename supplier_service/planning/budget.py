@@ -12,10 +12,17 @@ OTHER_STAGES = 1e9
 """Steps for the stockout probabilities of the stages that promise nothing."""
 OPTIMISER = 2e9
 """Steps for one run of SLSQP."""
+VISITS = 6e7
+"""Steps for the further paths that steady the gradient."""
 POLISH = 3e8
 """Steps for the search among the steps of a staircase."""
 SAMPLE_VALUES = 6_000_000
 """Numbers in one sample."""
+
+
+def for_size(stages: int) -> float:
+    """Return the factor on SEARCH and CHECK: past 100 stages, they grow with the plant."""
+    return max(stages / 100, 1)
 
 
 class OverBudgetError(Exception):

@@ -1,7 +1,8 @@
 """Markov chains as arrays."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -42,6 +43,21 @@ class Chain:
         flows = np.ascontiguousarray(self.matrix.T * self.stationary)
         flows /= flows.sum(axis=1, keepdims=True)
         return flows
+
+    def without_rare(self, share: float, harmless: float) -> Self:
+        """Return the chain with a harmless level in each state that is rarer than `share`."""
+        levels = np.where(self.stationary < share, harmless, self.levels)
+        return self if (levels == self.levels).all() else replace(self, levels=levels)
+
+    @cached_property
+    def period(self) -> int:
+        """The length of the strict cycle that the chain runs in, or 1."""
+        moves = self.matrix > 0
+        walks, lengths = moves, []
+        for length in range(1, len(moves) + 1):
+            lengths.append(length * bool(walks.trace()))
+            walks = walks @ moves
+        return math.gcd(*lengths)
 
     @cached_property
     def memory(self) -> float:

@@ -9,12 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from supplier_service.planning import budget
 from supplier_service.planning.arrays import Floats
 from supplier_service.planning.network import Network
-from supplier_service.planning.optimising.problem import Problem
+from supplier_service.planning.optimising.problem import Problem, Promise
 from supplier_service.planning.optimising.search import TOLERANCE, Solution
 from supplier_service.planning.optimising.slsqp import minimum
 from supplier_service.planning.sampling.shortfalls import Shortfalls
+from supplier_service.planning.sampling.tails import Sampler
 from supplier_service.planning.verifying.promises import by_proof
 
 _MOVE = 0.2
@@ -25,6 +27,10 @@ _EFFORT = 0.04
 def differences(solution: Solution) -> Floats:
     """Return ∂C_M/∂r_i for each recurrent state, and last ∂C_M/∂ln ε."""
     problem, points = solution.problem, solution.hedging_points
+    corrections = [
+        _corrections(problem, promise, sampler, points)
+        for promise, sampler in zip(problem.promises, solution.samplers, strict=True)
+    ]
     network, final = problem.network, problem.promises[-1]
     _, blame = problem.deficit(final, points)
     slopes = []
@@ -32,10 +38,14 @@ def differences(solution: Solution) -> Floats:
         usual = share * network.delays
         unusual = (final.tails.visits[state] - usual[:, None]) / problem.scales[:, None]
         floor = share * float(blame.sum(axis=1) @ problem.scales**-2)
-        step = _MOVE / math.sqrt((blame * unusual * unusual).sum() + floor)
-        visits = problem.shortfalls.slopes(state)
+        step = _MOVE / math.sqrt((blame * unusual * unusual).sum() + max(floor, 1e-100))
+        visits = [
+            p.tails.visits[state] + c[state]
+            for p, c in zip(problem.promises, corrections, strict=True)
+        ]
+        in_means = problem.shortfalls.slopes(state)
         up, down = (
-            _cost(_replayed(problem, state, move, visits), points + move * usual)
+            _cost(_replayed(problem, move, in_means, visits), points + move * usual)
             for move in (step, -step)
         )
         slopes.append((up - down) / (2 * step))
@@ -48,12 +58,32 @@ def _cost(problem: Problem, start: Floats) -> float:
     return minimum(problem, start, tolerance=3 * TOLERANCE, effort=_EFFORT)[0]
 
 
-def _replayed(problem: Problem, state: int, move: float, visits: Floats) -> Problem:
+def _corrections(problem: Problem, promise: Promise, sampler: Sampler, points: Floats) -> Floats:
+    """Return how further paths change the mean visits of those that matter, by state and stage.
+
+    Those means are most of the gradient's noise, and more paths are cheaper here than in (16).
+    """
+    tails = promise.tails
+    paths = int(min(3, budget.VISITS / len(problem.promises) / tails.work) * len(tails))
+    if paths < len(tails) / 2:
+        return np.zeros((*tails.visits.shape[:2], 1))
+    further = sampler.draw(paths, seed=50, budget=budget.SEARCH, visits=True)
+    means = []
+    for sample in (tails, tails + further):
+        _, blame = problem.deficit(replace(promise, tails=sample), points)
+        shares = blame.sum(axis=1)
+        totals = np.einsum("dsp,sp->ds", sample.visits, blame)
+        means.append(totals / np.where(shares > 1e-6, shares, np.nan))
+    corrections: Floats = np.nan_to_num(means[1] - means[0])[:, :, None]
+    return corrections
+
+
+def _replayed(problem: Problem, move: float, in_means: Floats, visits: list[Floats]) -> Problem:
     promises = tuple(
-        replace(p, tails=replace(p.tails, maxima=p.tails.maxima + move * p.tails.visits[state]))
-        for p in problem.promises
+        replace(p, tails=replace(p.tails, maxima=p.tails.maxima + move * in_tail))
+        for p, in_tail in zip(problem.promises, visits, strict=True)
     )
-    return replace(problem, shortfalls=problem.shortfalls.moved(move * visits), promises=promises)
+    return replace(problem, shortfalls=problem.shortfalls.moved(move * in_means), promises=promises)
 
 
 def _promising(problem: Problem, factor: float) -> Problem:

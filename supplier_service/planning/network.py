@@ -13,6 +13,8 @@ from supplier_service.planning.chains import Chain, Chains, pack
 from supplier_service.planning.decay import ROUNDING, decay_rate
 from supplier_service.plant import Plant
 
+_RARE_SHARES = (1e-8, 1e-5, 1e-3, 0.02)
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
@@ -28,6 +30,8 @@ class Network:
     holding_costs: Floats
     machines: tuple[Chain | None, ...]
     """Each stage's capacity, or None if it is unlimited."""
+    pruned: bool = True
+    """Whether to leave out the capacities that never matter."""
 
     @classmethod
     def of(cls, plant: Plant, demand: MarkovProcess) -> Self:
@@ -48,13 +52,33 @@ class Network:
         return replace(self, demand=replace(self.demand, levels=levels))
 
     @cached_property
+    def tamer(self) -> list[Self]:
+        """The network with its rarest states made harmless, then with more of them, and so on."""
+        networks = [self]
+        for share in _RARE_SHARES:
+            last = networks[-1]
+            demand = last.demand.without_rare(share, last.demand.levels.min())
+            machines = tuple(c and c.without_rare(share, c.levels.max()) for c in last.capacities)
+            if demand.mean > 0 and (demand, *machines) != (last.demand, *last.capacities):
+                networks.append(replace(self, demand=demand, machines=machines, pruned=False))
+        return networks[1:]
+
+    @cached_property
+    def phases(self) -> int:
+        """In how many ways the chains that run in strict cycles can stay out of step for ever."""
+        periods = [chain.period for chain in (self.demand, *self.limited.values())]
+        return math.prod(periods) // math.lcm(*periods)
+
+    @cached_property
     def capacities(self) -> list[Chain | None]:
         """Each stage's capacity, or None if it can never hold anything up.
 
         One that always exceeds demand still limits how fast a backlog from upstream is cleared.
         """
         peak = self.demand.levels.max() * (1 - ROUNDING)
-        short = [chain is not None and chain.levels.min() < peak for chain in self.machines]
+        short = [
+            c is not None and (c.levels.min() < peak or not self.pruned) for c in self.machines
+        ]
         return [
             c if any(short[self.span(stage)]) else None for stage, c in enumerate(self.machines)
         ]
@@ -120,9 +144,15 @@ class Network:
         numbers = {stage: number for number, stage in enumerate(self.limited, start=1)}
         return np.array([numbers[way[-1]] if way else 0 for way in self.ways])
 
-    def chains(self, *, backward: bool) -> Chains:
-        """Return the demand and then each limited capacity, for the kernels."""
-        return pack([self.demand, *self.limited.values()], backward=backward)
+    @cached_property
+    def forward(self) -> Chains:
+        """The demand and then each limited capacity, for the kernels."""
+        return pack([self.demand, *self.limited.values()], backward=False)
+
+    @cached_property
+    def backward(self) -> Chains:
+        """The same, with time running backwards."""
+        return pack([self.demand, *self.limited.values()], backward=True)
 
     @cached_property
     def recovery_time(self) -> float:

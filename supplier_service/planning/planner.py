@@ -27,6 +27,10 @@ _ROUGH_COST = (
     "The work budget was too small to measure the cost tightly: the plant is very large, or "
     "recovers from a backlog very slowly. Treat the cost and the mean stocks as rough."
 )
+_PHASES = (
+    "Demand or capacities run in strict cycles, and the files cannot say how those line up. The "
+    "plan keeps its promise however they do; its cost and chances are rough means over the ways."
+)
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,8 @@ def _binding(plant: Plant, network: Network, final: float) -> dict[int, float]:
         strictest.append(strictest[network.successors[stage]])
         if (own := plant.stages[index].stockout_probability) and own < strictest[stage]:
             binding[stage] = strictest[stage] = own
-    return dict(reversed(binding.items()))
+    # The samples average over all phases, and a plant may be stuck in the worst for ever.
+    return {s: binding[s] / min(network.subtree(s).phases, 10**9) for s in reversed(binding)}
 
 
 def cost(plant: Plant, terms: Terms) -> float:
@@ -122,12 +127,17 @@ def plan(plant: Plant, terms: Terms) -> Plan:
             expected_stock=float(max(echelons[stage] - onward[stage], 0) * parts),
             load=loads[index],
         )
+    warnings = {
+        _CAUTIOUS: checked.cautious,
+        _ROUGH_COST: not priced.precise,
+        _PHASES: network.phases > 1,
+    }
     return Plan(
         cost=priced.cost,
         cost_interval=(max(priced.cost - 2 * priced.error, 0), priced.cost + 2 * priced.error),
         stages=tuple(stages[index] for index in sorted(stages)),
         bottleneck=plant.stages[loads.index(max(loads))].name if any(loads) else None,
-        warnings=(_CAUTIOUS,) * checked.cautious + (_ROUGH_COST,) * (not priced.precise),
+        warnings=tuple(warning for warning, applies in warnings.items() if applies),
     )
 
 

@@ -33,17 +33,18 @@ class _Survey:
     """The sampling of one promise's tail, which improves from round to round."""
 
     def __init__(self, network: Network, stage: int, probability: float, share: float) -> None:
-        self._share = share
+        self._steps = share * budget.SEARCH * budget.for_size(len(network))
+        self._values = share * budget.SAMPLE_VALUES
         self._wanted = 1500 + 40 * (network.ends[stage] - stage)
         self._paths = 2.5 * self._wanted
-        self.sampler, pilot = _calibrated(network.subtree(stage), probability, share)
+        self.sampler, pilot = _calibrated(network.subtree(stage), probability, self._steps)
         self.promise = Promise(stage, probability, pilot)
 
     def draw(self, seed: int) -> Promise:
         """Draw as many of the wanted paths as the budget allows."""
-        steps, earlier = self._share * budget.SEARCH / 3, self.promise.tails
-        values = len(earlier.maxima) * max(1, self.sampler.chains.sizes[0] / 8)
-        room = min(steps * len(earlier) / earlier.work, self._share * budget.SAMPLE_VALUES / values)
+        steps, earlier = self._steps / 3, self.promise.tails
+        values = len(earlier.maxima) * max(1, len(self.sampler.network.demand.levels) / 8)
+        room = min(steps * len(earlier) / earlier.work, self._values / values)
         paths = max(int(min(self._paths, room)), 100)
         tails = self.sampler.draw(paths, seed=seed, budget=4 * steps, visits=True)
         self.promise = replace(self.promise, tails=tails)
@@ -91,19 +92,26 @@ def search(shortfalls: Shortfalls, probabilities: dict[int, float]) -> Solution:
     return Solution(problem, points, tuple(survey.sampler for survey in surveys))
 
 
-def _calibrated(network: Network, probability: float, share: float) -> tuple[Sampler, Tails]:
+def _calibrated(network: Network, probability: float, steps: float) -> tuple[Sampler, Tails]:
     """Return a sampler whose levels lie just below where each stage begins to matter."""
-    steps = share * budget.SEARCH
     if set_up_work(network) > 4 * steps:
         raise budget.OverBudgetError
     target = min(probability / math.sqrt(len(network)), 0.3)
     # Chernoff's bound overstates a probability a few times, so aim at a commoner event.
     sampler = Sampler.at_rarity(network, max(-math.log(target) - 1.5, 0.5))
     levels = sampler.layout.levels
+    paths = 64 + len(sampler.mixture) * (16 if len(network) <= 100 else 6)
+
+    def risks_at(levels: Floats, seed: int) -> tuple[Floats, Tails]:
+        pilot = sampler.stopping_at(levels).draw(paths, seed=seed, budget=steps)
+        return (pilot.maxima >= levels[:, None]) @ pilot.weights / paths, pilot
+
+    if (sampler.everyday_levels < levels).any():  # Rare states may be too rare to matter.
+        risks, _ = risks_at(sampler.everyday_levels, _ROUNDS)
+        levels = np.where(risks < 30 * target, sampler.everyday_levels, levels)
     for round_ in range(_ROUNDS):
-        paths = 64 + 16 * len(sampler.mixture)
-        pilot = sampler.stopping_at(levels).draw(paths, seed=round_, budget=steps)
-        risks = (pilot.maxima >= levels[:, None]) @ pilot.weights / paths
+        risks, pilot = risks_at(levels, round_)
+        sampler = sampler.stopping_at(levels).rescaled(pilot)
         moves = np.clip(np.log(np.maximum(risks, 1e-300) / target), -4, 4)
         levels = levels + moves * sampler.scales
         if np.abs(moves[network.chain_numbers > 0]).max(initial=0) < 3:

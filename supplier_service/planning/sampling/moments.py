@@ -107,10 +107,11 @@ def _product(left: Floats, right: Floats, scale: float) -> Floats:
     product = np.empty((left.shape[0], right.shape[1]))
     for row in range(left.shape[0]):
         for column in range(right.shape[1]):
-            total = 0.0
-            for middle in range(left.shape[1]):
-                total += left[row, middle] * (scale * right[middle, column])
-            product[row, column] = total
+            product[row, column] = 0.0
+        for middle in range(left.shape[1]):
+            factor = left[row, middle] * scale
+            for column in range(right.shape[1]):
+                product[row, column] += factor * right[middle, column]
     return product
 
 

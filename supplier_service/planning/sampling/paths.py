@@ -5,6 +5,7 @@ route to stage k that is t slots long then gains the demand of t + delay_k slots
 least capacity C^k(t) = min(C^k(t − 1) + B^k_t, C^{S(k)}(t)). Slot 0 holds starting states only.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from supplier_service.planning.sampling.twists import Twists
 NEVER = 1 << 62
 BLOCK = 16
 """An untwisted path grows by this many slots at a time."""
-_ROUTE = 1000  # The route has two streams of random bits, and each chain has one.
+_ROUTE = 1000  # The route has three streams of random bits, and each chain has one.
 
 
 class Layout(NamedTuple):
@@ -33,6 +34,8 @@ class Layout(NamedTuple):
     """[stage]: the gain at which twisting stops."""
     falls: Floats
     """[stage]: a drop in the gain that it is very unlikely to make up again."""
+    quitting: Floats
+    """[twist]: the chance, after each slot of a stay, that twisting stops for no other reason."""
 
 
 class Path(NamedTuple):
@@ -111,6 +114,9 @@ def twist_stays(
     mark = uniform(noise(key, _ROUTE, 0)) * twists.setting_out[twist, demand]
     stay = _next_stay(twists, twists.first_stays[twist], end, demand, mark)
     arrived, last = total >= level, path.machines.shape[1] - 1
+    if layout.quitting[twist]:
+        luck = math.log1p(-uniform(noise(key, _ROUTE + 2, 0)))
+        last = int(min(1 + luck / math.log1p(-layout.quitting[twist]), last))
     while stay < end and slot < last and not arrived:
         active = twists.chains[stay]
         if slot == 0:

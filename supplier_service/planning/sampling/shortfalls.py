@@ -90,7 +90,7 @@ class Shortfalls:
 
 def sample_shortfalls(network: Network, *, seed: int, snapshots: int, budget: float) -> Shortfalls:
     """Take snapshots far enough apart to be nearly independent, as far as the budget allows."""
-    pairs, chains = _pairs(network), network.chains(backward=False)
+    pairs, chains = _pairs(network), network.forward
     work_per_slot = 2 * len(chains.sizes) + len(pairs.recursion_chains)
     slots = int(min(budget / work_per_slot, _MAX_SLOTS))
     lead_in = int(network.delays.max())

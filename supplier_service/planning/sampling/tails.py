@@ -8,7 +8,6 @@ import numpy as np
 
 from supplier_service.planning.arrays import Counts, Floats, Ints
 from supplier_service.planning.budget import OverBudgetError
-from supplier_service.planning.chains import Chains
 from supplier_service.planning.halves import in_halves
 from supplier_service.planning.network import Network
 from supplier_service.planning.sampling.moments import greatest_twist, through_stage, tilted
@@ -66,51 +65,64 @@ class Sampler:
     """A mixture of twists, with the levels at which they stop."""
 
     network: Network
-    chains: Chains
     layout: Layout
     twists: Twists
     mixture: Floats
     """The share of paths for each twist, and last for untwisted paths."""
     scales: Floats
     """[stage]: about how far w^k must rise to cut its risk by a factor of e."""
+    everyday_levels: Floats
+    """[stage]: where its level would be if rare states never came."""
 
     @classmethod
     def at_rarity(cls, network: Network, rarity: float) -> Self:
         """Aim at the shortfalls whose probabilities are about e^{−rarity}."""
-        chains = network.chains(backward=True)
-        aims = [aims_for(network, chains, k, rarity=rarity) for k in range(len(network))]
-        return cls._of(network, chains, aims)
+        aims = [aims_for(network, k, rarity=rarity) for k in range(len(network))]
+        return cls._of(network, aims)
 
     @classmethod
     def at_levels(cls, network: Network, levels: Floats) -> Self:
         """Aim at the given shortfalls."""
-        chains = network.chains(backward=True)
-        aims = [
-            aims_for(network, chains, k, level=level) for k, level in enumerate(levels.tolist())
-        ]
-        return cls._of(network, chains, aims)
+        aims = [aims_for(network, k, level=level) for k, level in enumerate(levels.tolist())]
+        return cls._of(network, aims)
 
     @classmethod
-    def _of(cls, network: Network, chains: Chains, aims: list[list[Aim]]) -> Self:
+    def _of(cls, network: Network, aims: list[list[Aim]]) -> Self:
         numbers, successors = network.chain_numbers, network.successors
         below = [0, *(numbers[successors[stage]] if stage else 0 for stage in network.limited)]
-        falls = {stage: _fall(network, chains, stage) for stage in network.limited}
+        falls = {stage: _fall(network, stage) for stage in network.limited}
+        twists = tabulate(network, [aim for own in aims for aim in own])
         layout = Layout(
             delays=network.delays.astype(np.uint32),
             chain_numbers=numbers.astype(np.uint32),
             chains_below=np.array(below, np.uint32),
-            levels=np.array([own[0].level for own in aims]),
+            levels=np.array([max(aim.level for aim in own) for own in aims]),
             falls=np.array([max((falls[s] for s in way), default=0.0) for way in network.ways]),
+            quitting=np.zeros(len(twists.stages)),
         )
-        twists = tabulate(network, chains, [aim for own in aims for aim in own])
         mixture = np.append(np.full(len(twists.stages), 0.95 / len(twists.stages)), 0.05)
-        return cls(
-            network, chains, layout, twists, mixture, np.array([1 / a[0].theta for a in aims])
+        scales = np.array([1 / own[0].theta for own in aims])
+        everyday = [max(a.level for a in own if a.network is own[-1].network) for own in aims]
+        return cls(network, layout, twists, mixture, scales, np.array(everyday)).stopping_at(
+            layout.levels
         )
 
     def stopping_at(self, levels: Floats) -> Self:
-        """Return the sampler with other levels."""
-        return replace(self, layout=self.layout._replace(levels=levels))
+        """Move the levels. A twist that may give up does so on about a third of its paths."""
+        climbs = np.maximum(levels - self.network.delays * self.network.demand.mean, self.scales)
+        quitting = np.minimum(0.4 * self.twists.paces / climbs[self.twists.stages], 0.2)
+        return replace(self, layout=self.layout._replace(levels=levels, quitting=quitting))
+
+    def rescaled(self, tails: Tails) -> Self:
+        """Take each stage's scale from the twists that carried its risk at its level."""
+        stages = np.append(self.twists.stages, -1)[tails.sources]
+        own = np.flatnonzero(stages >= 0)
+        stages, thetas = stages[own], self.twists.thetas[tails.sources[own]]
+        risks = tails.weights[own] * (tails.maxima[stages, own] >= self.layout.levels[stages])
+        total = np.bincount(stages, risks, len(self.scales))
+        steepness = np.bincount(stages, risks * thetas, len(self.scales))
+        scales = np.divide(total, steepness, self.scales.copy(), where=steepness > 0)
+        return replace(self, scales=scales)
 
     def following(self, hedging_points: Floats, *, lead: float) -> Self:
         """Move the levels to `lead` scales below the hedging points, but not too far at once."""
@@ -129,6 +141,7 @@ class Sampler:
     def retwisted(self, hedging_points: Floats, blame: Floats) -> Self:
         """Aim afresh at the hedging points, and at each stage as far as it is to blame."""
         fresh = self.at_levels(self.network, hedging_points - 0.3 * self.scales)
+        fresh = replace(fresh, scales=self.scales)
         stages = fresh.twists.stages
         return fresh._mixed(np.append(blame[stages] / np.bincount(stages)[stages], 0))
 
@@ -142,15 +155,15 @@ class Sampler:
         stages = len(self.network)
         sources = np.searchsorted(self.mixture.cumsum()[:-1], (np.arange(paths) + 0.5) / paths)
         mixture = np.bincount(sources, minlength=len(self.mixture)) / paths
-        states = self.chains.sizes[0] if visits else 0
+        states = self.network.backward.sizes[0] if visits else 0
         counts = np.empty((states, stages, paths), np.int32)
         draws = Draws(sources, np.empty((stages, paths)), np.empty(paths), counts)
         usual = 1000 + 2000 * (self.network.recovery_time + self.network.demand.memory)
-        longest = int(min(usual, _MAX_PATH_BYTES / (9 + len(self.chains.sizes))))
-        tables = self.chains, self.layout, self.twists, mixture, draws
+        longest = int(min(usual, _MAX_PATH_BYTES / (9 + len(self.network.backward.sizes))))
+        tables = self.network.backward, self.layout, self.twists, mixture, draws
 
         def half(which: int) -> float:
-            path = empty_path(self.chains, self.layout, longest)
+            path = empty_path(self.network.backward, self.layout, longest)
             return draw_paths(*tables, path, which, seed, budget / 2)
 
         work = sum(in_halves(half))
@@ -164,11 +177,12 @@ def set_up_work(network: Network) -> float:
     d = len(network.demand.levels)
     b = max((len(chain.levels) for chain in network.limited.values()), default=1)
     stays = sum(min(len(way), MAX_STAYS) + 1 for way in network.ways)
-    return stays * (5e4 + 100 * (d**3 + b**3) + 100 * d * b * (d + b))
+    return (1 + len(network.tamer)) * stays * (5e4 + 100 * (d**3 + b**3) + 100 * d * b * (d + b))
 
 
-def _fall(network: Network, chains: Chains, stage: int) -> float:
+def _fall(network: Network, stage: int) -> float:
     """Return a drop that the stage makes up with probability e^{−_FALL}, from its worst state."""
+    chains = network.backward
     theta = min(0.97 * network.decay_rates[stage], greatest_twist(network, [stage]) / 8)
     demand, capacity = tilted(chains, 0, theta), tilted(chains, network.chain_numbers[stage], theta)
     sums = 1 + through_stage(demand, capacity, np.ones(chains.sizes[0]))

@@ -9,9 +9,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from supplier_service.planning.arrays import Floats, Indices, Ints, hot_part, kernel, part
 from supplier_service.planning.chains import Chains
+from supplier_service.planning.decay import growth
 from supplier_service.planning.network import Network
 from supplier_service.planning.sampling.draws import Aliases, alias_tables
 from supplier_service.planning.sampling.moments import (
@@ -37,7 +39,13 @@ class Twists(NamedTuple):
     stages: Ints
     thetas: Floats
     log_totals: Floats
-    """The log of the sum over all routes, with demand measured from its peak."""
+    """The log of the sum over all routes."""
+    demand_levels: Floats
+    """[twist, d]: the levels that the twist goes by."""
+    tamed: NDArray[np.bool_]
+    """[twist]: whether those differ from the true levels."""
+    paces: Floats
+    """[twist]: the gain in a twisted slot, or 0 if the twist need never give up."""
     demand_factors: Floats
     """[twist, d]"""
     setting_out: Floats
@@ -64,6 +72,8 @@ class Twists(NamedTuple):
 class Aim(NamedTuple):
     """One twist, before its tables are made."""
 
+    network: Network
+    """The network whose levels the twist goes by."""
     stage: int
     theta: float
     level: float
@@ -74,29 +84,35 @@ class Aim(NamedTuple):
     discounts: Floats
 
 
-def aims_for(
-    network: Network, chains: Chains, stage: int, *, rarity: float = 0.0, level: float = 0.0
-) -> list[Aim]:
+def aims_for(network: Network, stage: int, *, rarity: float = 0.0, level: float = 0.0) -> list[Aim]:
     """Aim at shortfalls of probability e^{−rarity}, or, with no rarity, at the given level.
 
-    A machine that fails seldom but for long holds θ down, and yet may not be the main risk.
-    Then the routes that avoid it get a twist of their own.
+    A long breakdown or a huge order holds θ down however seldom it comes, and yet may not be
+    the main risk. So the routes that avoid a slow stage, and the histories without rare states,
+    get steeper twists of their own.
     """
-    by_rate = sorted(network.ways[stage], key=lambda other: network.decay_rates[other])
-    aims = [_aim(network, chains, stage, by_rate[:MAX_STAYS], rarity, level)]
-    for skipped in range(1, min(len(by_rate) + bool(network.delays[stage]), 4)):
-        aim = _aim(network, chains, stage, by_rate[skipped:MAX_STAYS], rarity, level)
-        if aim.level < aims[0].level - 4 / aims[0].theta or aim.log_risk < aims[0].log_risk - 6:
-            break
-        if aim.theta > 1.5 * aims[-1].theta:
-            aims.append(aim)
+    aims: list[Aim] = []
+    for variant in [network, *network.tamer]:
+        by_rate = sorted(network.ways[stage], key=variant.decay_rates.__getitem__)
+        main = _aim(variant, stage, by_rate[:MAX_STAYS], rarity, level)
+        for skipped in range(max(min(len(by_rate) + bool(network.delays[stage]), 4), 1)):
+            aim = (
+                _aim(variant, stage, by_rate[skipped:MAX_STAYS], rarity, level) if skipped else main
+            )
+            if aim.level < main.level - 5 / main.theta or aim.log_risk < main.log_risk - 8:
+                break
+            if not any(_alike(aim, other) for other in aims):
+                aims.append(aim)
     return aims
 
 
-def _aim(
-    network: Network, chains: Chains, stage: int, by_rate: list[int], rarity: float, level: float
-) -> Aim:
-    way = sorted(by_rate)
+def _alike(aim: Aim, other: Aim) -> bool:
+    """Say whether the other twist already covers this one's paths."""
+    return 1 / 1.4 < aim.theta / other.theta < 1.4 and set(aim.chains) <= set(other.chains)
+
+
+def _aim(network: Network, stage: int, by_rate: list[int], rarity: float, level: float) -> Aim:
+    way, chains = sorted(by_rate), network.backward
     numbers = network.chain_numbers[way]
     spare = np.array([network.limited[other].mean - network.demand.mean for other in way])
     pole = float(network.decay_rates[by_rate[0]]) if way else math.inf
@@ -107,7 +123,7 @@ def _aim(
     delay = int(network.delays[stage])
     theta, score = _search(chains, numbers, spare, delay, top, pole, damping, rarity, level)
     level, log_risk = (score, -rarity) if rarity else (level, score)
-    return Aim(stage, theta, level, log_risk, numbers, np.minimum(theta * spare, 1))
+    return Aim(network, stage, theta, level, log_risk, numbers, np.minimum(theta * spare, 1))
 
 
 @kernel
@@ -126,9 +142,9 @@ def _search(
 
     The golden sections run on a scale that is fine near both 0 and `top`.
     """
-    low, high = -16.0, 8.0
+    low, high = -16.0, 18.0
     best, best_score = low, np.inf
-    for _ in range(13):
+    for _ in range(14):
         upward = high - best > best - low
         trial = best + 0.382 * ((high if upward else low) - best)
         theta = top / (1 + math.exp(-trial))
@@ -167,8 +183,25 @@ def _mean(values: Floats, chain: Tilted) -> float:
     return total
 
 
-def tabulate(network: Network, chains: Chains, aims: list[Aim]) -> Twists:
+def _pace(aim: Aim) -> float:
+    """Return Λ′(θ) at the slowest stage, if the twist may hold on to a rare state.
+
+    Such a twist all but never lets a breakdown end, so it misses the stockouts that begin with
+    one and are finished by everyday noise. It must therefore give up now and then.
+    """
+    network = aim.network
+    if not network.tamer or not len(aim.chains):
+        return 0.0
+    stages = np.array(list(network.limited))[aim.chains - 1]
+    slowest = network.limited[stages[network.decay_rates[stages].argmin()]]
+    demand, supply = growth(network.demand, 1), growth(slowest, -1)
+    low, high = (demand(theta) + supply(theta) for theta in (aim.theta, 1.01 * aim.theta))
+    return max(high - low, 0) / (0.01 * aim.theta)
+
+
+def tabulate(network: Network, aims: list[Aim]) -> Twists:
     """Make the tables, working back from the end of each route."""
+    chains = network.backward
     first_stays = np.cumsum([0, *(len(aim.chains) for aim in aims)])
     numbers = np.concatenate([aim.chains for aim in aims])
     discounts = np.concatenate([aim.discounts for aim in aims])
@@ -178,9 +211,9 @@ def tabulate(network: Network, chains: Chains, aims: list[Aim]) -> Twists:
     capacity_factors, staying = np.zeros((len(numbers), b)), np.zeros((len(numbers), d, b))
     log_totals = np.zeros(len(aims))
     for twist, aim in enumerate(aims):
-        demand, sums = tilted(chains, 0, aim.theta), np.ones(d)
+        demand, sums = tilted(aim.network.backward, 0, aim.theta), np.ones(d)
         for stay in reversed(range(first_stays[twist], first_stays[twist + 1])):
-            capacity = tilted(chains, int(numbers[stay]), aim.theta)
+            capacity = tilted(aim.network.backward, int(numbers[stay]), aim.theta)
             own = slice(len(capacity.factors))
             capacity_factors[stay, own], leaving[stay] = capacity.factors, sums
             staying[stay, :, own] = through_stage(demand, capacity, sums)
@@ -188,7 +221,8 @@ def tabulate(network: Network, chains: Chains, aims: list[Aim]) -> Twists:
             sums = sums + entering[stay]
         factors[twist], setting_out[twist] = demand.factors, sums
         sums, scale = through_delay(demand, int(network.delays[aim.stage]), sums)
-        log_totals[twist] = scale + math.log(sums @ demand.stationary)
+        at_peak = aim.theta * aim.network.backward.peak * network.delays[aim.stage]
+        log_totals[twist] = at_peak + scale + math.log(sums @ demand.stationary)
     onward = (staying + leaving[:, :, None]) * capacity_factors[:, None, :]
     capacity_weights = chains.rows[numbers, None, :b, :b] * onward[:, :, None, :]
     demand_tilts = capacity_weights.sum(axis=3) * factors.repeat(np.diff(first_stays), 0)[..., None]
@@ -196,6 +230,9 @@ def tabulate(network: Network, chains: Chains, aims: list[Aim]) -> Twists:
         stages=np.array([aim.stage for aim in aims]),
         thetas=np.array([aim.theta for aim in aims]),
         log_totals=log_totals,
+        demand_levels=np.array([aim.network.demand.levels for aim in aims]),
+        tamed=np.array([aim.network.demand is not network.demand for aim in aims]),
+        paces=np.array([_pace(aim) for aim in aims]),
         demand_factors=factors,
         setting_out=setting_out,
         first_stays=first_stays,

@@ -69,7 +69,7 @@ def draw_paths(
         )
         if length == NEVER or work > budget:
             return np.inf
-        density, steps = _density(chains, layout, twists, mixture, path, source, length, masses)
+        density, steps = _density(layout, twists, mixture, path, source, length, masses)
         draws.weights[number], work = 1 / density, work + 2 * steps
         for stage in range(stages):
             draws.maxima[stage, number] = path.maxima[stage]
@@ -110,7 +110,6 @@ def _delay_tilts(chains: Chains, twists: Twists, twist: int, delay: int) -> Floa
 
 @hot_part
 def _density(
-    chains: Chains,
     layout: Layout,
     twists: Twists,
     mixture: Floats,
@@ -129,22 +128,28 @@ def _density(
         twist = (source + turn) % count
         stage, theta = twists.stages[twist], twists.thetas[twist]
         delay = layout.delays[stage]
-        base = -theta * delay * chains.peak - twists.log_totals[twist]
-        at_best = mixture[twist] * math.exp(base + theta * path.maxima[stage])
+        base = math.log(mixture[twist]) - twists.log_totals[twist]
+        # No route gains more than the maximum, and `setting_out` allows for their number.
+        at_best = math.exp(base + theta * path.maxima[stage]) * largest(twists.setting_out[twist])
         if twist == source or at_best > _NEGLIGIBLE * density:
-            slots = min(path.arrivals[stage], length)
-            start = mixture[twist] * math.exp(base + theta * path.totals[delay])
-            density += _sum_over_routes(twists, path, twist, delay, slots, start, masses)
+            slots, total = min(path.arrivals[stage], length), path.totals[delay]
+            if twists.tamed[twist]:
+                total, steps = 0.0, steps + delay
+                for slot in range(1, delay + 1):
+                    total += twists.demand_levels[twist, path.demands[slot]]
+            start = math.exp(base + theta * total)
+            density += _sum_over_routes(layout, twists, path, twist, slots, start, masses)
             steps += slots * (twists.first_stays[twist + 1] - twists.first_stays[twist])
     return density, steps
 
 
 @hot_part
 def _sum_over_routes(
-    twists: Twists, path: Path, twist: int, delay: int, slots: int, start: float, masses: Floats
+    layout: Layout, twists: Twists, path: Path, twist: int, slots: int, start: float, masses: Floats
 ) -> float:
     """Sum the likelihood ratio over the hidden route, by a forward recursion."""
     first, end = twists.first_stays[twist], twists.first_stays[twist + 1]
+    delay, quitting = layout.delays[twists.stages[twist]], layout.quitting[twist]
     demand = path.demands[delay]
     if slots == 0 or first == end:
         return float(start * twists.setting_out[twist, demand])
@@ -161,6 +166,9 @@ def _sum_over_routes(
             if stay > first:
                 entry = twists.entering[stay, demand] / twists.staying[stay, demand, state]
                 masses[stay] += left * entry
+            if quitting:
+                total += quitting * masses[stay] * twists.staying[stay, demand, state]
+                masses[stay] *= 1 - quitting
             left += mass
         total += left
     for stay in range(first, end):

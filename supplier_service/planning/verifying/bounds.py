@@ -29,7 +29,7 @@ class Bounds:
         lowest = min(tops.min() / 16, 1 / spread)
         near_top = tops.min() * (1 - 0.6 ** np.arange(1, 8))
         self._thetas = np.append(np.geomspace(lowest, tops.max(), 32), near_top)[:, None]
-        chains = network.chains(backward=True)
+        chains = network.backward
         self._moments = np.array([_log_moments(network, chains, t) for t in self._thetas[:, 0]])
         self._worst = _worst_cases(network) + network.margin / 2
 
@@ -74,8 +74,10 @@ def _worst_cases(network: Network) -> Floats:
         if successor not in known or math.isfinite(network.decay_rates[stage]):
             continue
         best = known[successor]
-        for _ in range(network.lead_times[stage] + (stage > 0)):
-            best = (demand + best).max(axis=1)
+        power, slots = demand, network.lead_times[stage] + (stage > 0)
+        while slots:
+            best = (power + best).max(axis=1) if slots % 2 else best
+            power, slots = (power[:, :, None] + power).max(axis=1), slots // 2
         if chain := network.capacities[stage]:
             capacity, ordered, made = chain.gains(-1), best, np.zeros(len(chain.levels))
             for _ in range(len(demand) * len(capacity)):  # A longer stay holds a useless cycle.

@@ -1,21 +1,21 @@
 """Check the promises on paths that the optimiser never saw, and move the plan until they hold."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from shared.errors import UnmeetableTermsError
 from supplier_service.planning import budget
 from supplier_service.planning.arrays import Floats
 from supplier_service.planning.network import Network
-from supplier_service.planning.optimising.problem import Promise
+from supplier_service.planning.optimising.problem import Problem
 from supplier_service.planning.optimising.search import Solution
 from supplier_service.planning.sampling.tails import Sampler, effective_size, set_up_work
+from supplier_service.planning.verifying.audit import TRUSTED_PATHS, Audit
 from supplier_service.planning.verifying.bounds import Bounds
 from supplier_service.planning.verifying.shifting import Risk, fitted, risk_of, shapes
 
-_TRUSTED_PATHS = 30
-"""An estimate that rests on fewer effective paths than this is not believed."""
-_BATCHES = 6
+_BATCHES = 8
 
 
 @dataclass(frozen=True)
@@ -30,78 +30,65 @@ class Checked:
 
 
 def check(solution: Solution) -> Checked:
-    """Return the solution's plan, moved to where fresh paths confirm it."""
-    network = solution.problem.network
-    promises, points, precise = _fit_afresh(solution)
-    proven = {}
-    for promise in promises:
-        if effective_size(promise.tails.hits(points[promise.span])) < _TRUSTED_PATHS:
-            proven[promise.stage] = bounds = Bounds(network.subtree(promise.stage))
-            if bounds.risk(points[promise.span]) > promise.probability:
-                safe = bounds.safe_points(promise.probability)
-                points[promise.span], precise = np.maximum(points[promise.span], safe), False
-    points = network.ordered(points)
-    risks = {
-        promise.stage: _proven(proven[promise.stage].risk(points[promise.span]))
-        if promise.stage in proven
-        else risk_of(promise.tails.hits(points[promise.span]))
-        for promise in promises
-    }
-    return Checked(points, risks, not precise)
-
-
-def _fit_afresh(solution: Solution) -> tuple[list[Promise], Floats, bool]:
-    """Draw batches until each interval is tight. Say last whether the budget sufficed."""
-    problem, points = solution.problem, solution.hedging_points
-    candidates = shapes(problem, points)
-    # The error that the plan allows for costs stock. Keep that to about 0.3% of the cost.
-    cost = problem.shortfalls.costs(points).mean()
-    stake = problem.network.holding_costs @ problem.scales
-    error = min(max(0.0015 * cost / stake, 0.004), 0.015) if stake else 0.015
-    total = sum(promise.tails.work for promise in problem.promises)
-    promises, precise = list(problem.promises), True
+    """Return the solution's plan, moved to where fresh paths or proven bounds confirm it."""
+    problem, network = solution.problem, solution.problem.network
+    candidates = shapes(problem, solution.hedging_points)
+    audits = _audits(solution, np.min([fit for _, fit in candidates], axis=0))
+    error = _affordable_error(problem, solution.hedging_points)
     for batch in range(_BATCHES):
-        precise, drew = True, False
-        for number, first in enumerate(problem.promises):
-            tails, share = promises[number].tails, first.tails.work / total
-            room = min(
-                share * budget.CHECK * len(tails) / tails.work,
-                2 * budget.SAMPLE_VALUES / sum(len(p.tails.maxima) for p in promises),
-            )
-            have = len(tails) if batch else 0
-            needed = _paths_needed(promises[number], points, error) if batch else len(tails) / 2
-            precise &= needed <= 4 * have
-            paths = int(min(1.1 * needed, room, 20 * len(tails))) - have
-            if needed > 1.1 * have and paths >= have / 10:
-                sampler = solution.samplers[number].following(points[first.span], lead=0.15)
-                fresh = sampler.draw(max(paths, 100), seed=100 + batch, budget=4 * budget.CHECK)
-                promises[number] = replace(first, tails=tails + fresh if batch else fresh)
-                drew = True
-        if not drew:
-            break
-        fits = [fitted(problem.network, promises, shape) for shape in candidates]
+        least = np.zeros(len(network))
+        for audit in audits:
+            least[audit.promise.span] = np.maximum(least[audit.promise.span], audit.levels)
+        promises = [audit.promise for audit in audits]
+        fits = [fitted(network, promises, shape, least) for shape, _ in candidates]
         points = min(fits, key=lambda fit: problem.shortfalls.costs(fit).mean())
-    return promises, points, precise
+        if batch == _BATCHES - 1 or not sum(audit.improve(points, error) for audit in audits):
+            break
+    sampled = [audit for audit in audits if audit.trusts(points)]
+    cautious = any(audit.shortage(points, error) > 4 for audit in sampled)
+    others = {a.promise.stage: a.promise.probability for a in audits if a not in sampled}
+    proven = by_proof(network, others, points)
+    points, risks = proven.hedging_points, proven.risks
+    for promise in (audit.promise for audit in sampled):
+        risks[promise.stage] = risk_of(promise.tails.hits(points[promise.span]))
+    return Checked(points, risks, cautious or proven.cautious)
 
 
-def _paths_needed(promise: Promise, points: Floats, error: float) -> float:
-    """Return the paths that bring the standard error to `error` times ε, or far within ε."""
-    hits = promise.tails.hits(points[promise.span])
-    allowed = max(error * promise.probability, (promise.probability - hits.mean()) / 10)
-    for_trust = 4 * _TRUSTED_PATHS * len(hits) / effective_size(hits) if hits.any() else 0.0
-    return float(max(hits.var() / allowed**2, for_trust))
+def _audits(solution: Solution, points: Floats) -> list[Audit]:
+    promises = solution.problem.promises
+    steps = budget.CHECK * budget.for_size(len(points)) / sum(p.tails.work for p in promises)
+    paths = 2 * budget.SAMPLE_VALUES / sum(len(p.tails.maxima) for p in promises)
+    return [
+        Audit(promise, sampler, points, steps=steps * promise.tails.work, paths=paths)
+        for promise, sampler in zip(promises, solution.samplers, strict=True)
+    ]
 
 
-def by_proof(network: Network, probabilities: dict[int, float]) -> Checked:
-    """Return a plan that rests on proven bounds alone, for a plant too large to sample."""
+def _affordable_error(problem: Problem, points: Floats) -> float:
+    """Return the relative error in a risk for which the stock to cover it costs about 0.3%."""
+    stake = float(problem.network.holding_costs @ problem.scales)
+    cost = float(problem.shortfalls.costs(points).mean())
+    return min(max(0.0015 * cost / stake, 0.004), 0.015) if stake else 0.015
+
+
+def by_proof(
+    network: Network, probabilities: dict[int, float], start: Floats | float = 0.0
+) -> Checked:
+    """Raise the hedging points until proven bounds alone confirm the given promises."""
     bounds = {stage: Bounds(network.subtree(stage)) for stage in probabilities}
-    points = np.zeros(len(network))
+    points = np.zeros(len(network)) + start
     for stage, probability in probabilities.items():
         span = network.span(stage)
-        points[span] = np.maximum(points[span], bounds[stage].safe_points(probability))
-    points = network.ordered(points)
+        if bounds[stage].risk(points[span]) > probability:
+            points[span] = np.maximum(points[span], bounds[stage].safe_points(probability))
+    if not np.isfinite(points).all():
+        raise UnmeetableTermsError(
+            "demand or a capacity stays in some states for so long that no stock can be shown "
+            "to keep the promise; make their smallest transition probabilities larger."
+        )
+    cautious, points = bool((points > start).any()), network.ordered(points)
     risks = {stage: _proven(bounds[stage].risk(points[network.span(stage)])) for stage in bounds}
-    return Checked(points, risks, cautious=True)
+    return Checked(points, risks, cautious)
 
 
 def _proven(bound: float) -> Risk:
@@ -137,6 +124,6 @@ def _rough_risk(network: Network, points: Floats, steps: float) -> Risk:
         hits = sampler.draw(paths, seed=301, budget=4 * steps).hits(points)
     except budget.OverBudgetError:
         hits = np.zeros(1)
-    if effective_size(hits) < _TRUSTED_PATHS:
+    if effective_size(hits) < TRUSTED_PATHS:
         return _proven(Bounds(network).risk(points))
     return risk_of(hits)

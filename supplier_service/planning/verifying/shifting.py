@@ -38,12 +38,14 @@ def _upper_end(sums: Floats, squares: Floats, paths: int) -> tuple[Floats, Float
     return errors, means + 2 * errors + 8 * variances / np.maximum(means, 1e-300)
 
 
-def fitted(network: Network, promises: Sequence[Promise], shape: Floats) -> Floats:
+def fitted(
+    network: Network, promises: Sequence[Promise], shape: Floats, least: Floats | float = 0.0
+) -> Floats:
     """Shift `shape` to where the top of each interval just meets its ε.
 
     Upstream promises come first. Each sets floors, which the later shifts cannot go below.
     """
-    floors = np.full(len(shape), network.margin)
+    floors = np.maximum(np.full(len(shape), network.margin), least)
     for promise in promises:
         maxima, weights, span = promise.tails.maxima, promise.tails.weights, promise.span
         lacking = np.where(maxima >= floors[span, None], maxima - shape[span, None], -np.inf)
@@ -61,16 +63,19 @@ def fitted(network: Network, promises: Sequence[Promise], shape: Floats) -> Floa
     return network.ordered(floors)
 
 
-def shapes(problem: Problem, smooth: Floats) -> list[Floats]:
-    """Return the smooth solution and, where the tail climbs in high steps, a rival to it."""
+def shapes(problem: Problem, smooth: Floats) -> list[tuple[Floats, Floats]]:
+    """Return the smooth solution and, where the tail climbs in high steps, a rival to it.
+
+    Each comes with its fit to the problem's own samples.
+    """
     network = problem.network
-    if len(network) == 1:
-        return [smooth]
     points = fitted(network, problem.promises, smooth)
     heights = _step_heights(problem.promises[-1], points, network.margin)
-    if network.holding_costs @ heights <= 0.01 * problem.shortfalls.costs(points).mean():
-        return [smooth]
-    return [smooth, _polished(problem, points, heights.max())]
+    low = network.holding_costs @ heights <= 0.01 * problem.shortfalls.costs(points).mean()
+    if low or len(network) == 1:
+        return [(smooth, points)]
+    polished = _polished(problem, points, heights.max())
+    return [(smooth, points), (polished, polished)]
 
 
 def _step_heights(promise: Promise, points: Floats, margin: float) -> Floats:

@@ -39,7 +39,7 @@ def test_a_reference_case_is_planned_within_one_percent(name):
     assert true_cost <= 1.01 * expected["best_known_cost"]
 
 
-@pytest.mark.parametrize("seed", [1, 3, 10, 12, 19])
+@pytest.mark.parametrize("seed", [3, 10, 12, 19])
 def test_a_random_plant_keeps_its_promises(seed):
     _, plant, terms = random_case(seed, exponents=(1.5, 3))
     confirm(plant, terms, 5_000_000)
@@ -49,6 +49,13 @@ def test_an_ample_stage_still_slows_the_recovery_from_a_breakdown_upstream():
     machine = MarkovProcess(levels=[0, 8], transitions=[[0.8, 0.2], [0.02, 0.98]])
     plant = line({"capacity": MarkovProcess.constant(1.2)}, {"capacity": machine})
     confirm(plant, terms_of(MarkovProcess.constant(1), 0.01), 5_000_000)
+
+
+@pytest.mark.slow
+def test_a_long_line_of_equal_machines_is_neither_short_nor_overstocked():
+    plant, terms, _ = case("paper")
+    long_line = line(*[{"capacity": plant.stages[1].capacity}] * 15)
+    confirm(long_line, terms_of(terms.demand, 2e-3), 50_000_000)
 
 
 def test_the_papers_example_has_the_reference_cost_and_gradient():

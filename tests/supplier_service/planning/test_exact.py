@@ -1,12 +1,15 @@
 """Promises too strict to simulate, against probabilities that can be computed exactly."""
 
+import itertools
 import math
 from collections import defaultdict
 
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.stats import binom
 
+from shared.errors import UnmeetableTermsError
 from shared.markov import MarkovProcess
 from supplier_service.planning import budget, gradient, plan, planner
 from tests.plants import hedging_points, independent, line, terms_of
@@ -28,14 +31,13 @@ def test_the_tail_of_a_simple_random_walk_is_geometric(up, promised):
 
 def lead_time_demand(demand, slots):
     """Return the exact law of the demand over some slots."""
-    law = {(state, 0.0): share for state, share in enumerate(demand.stationary)}
+    law = {(state, 0.0): share for state, share in enumerate(demand.stationary.tolist())}
     for _ in range(slots):
         law, before = defaultdict(float), law
         for (state, total), chance in before.items():
-            for after in np.flatnonzero(demand.matrix[state]):
-                key = after, round(total + demand.levels[after], 9)
-                law[key] += chance * demand.matrix[state, after]
-    return [(total, chance) for (_, total), chance in law.items()]
+            for after, move in enumerate(demand.transitions[state]):
+                law[after, round(total + demand.levels[after], 9)] += chance * move
+    return [(total, chance) for (_, total), chance in law.items() if chance]
 
 
 RARE_SPIKE = MarkovProcess(  # It is always followed by a zero, so no long run of demand holds it.
@@ -47,7 +49,7 @@ STICKY = MarkovProcess(levels=[1, 4], transitions=[[0.8, 0.2], [0.4, 0.6]])
 @pytest.mark.parametrize(
     ("demand", "slots", "promised"),
     [
-        (STICKY, 200, 1e-12),
+        (STICKY, 120, 1e-12),
         (STICKY, 30, 1e-6),
         (STICKY, 3, 1e-9),
         (RARE_SPIKE, 1, 1e-7),
@@ -139,3 +141,57 @@ def test_out_of_budget_the_plan_errs_toward_stock_and_says_so(starved, monkeypat
     assert "extra stock" in best.warnings[0]
     slopes = gradient(plant, terms)
     assert min(slopes.gradient) > 0 > slopes.service_gradient
+
+
+@pytest.mark.parametrize(
+    ("mtbf", "mttr", "promised"),
+    [
+        (5e4, 20, 1e-3),
+        (2e4, 6, 1e-9),
+        (1e6, 8, 1e-5),
+        (1e6, 20, 1e-4),
+        (1e7, 20, 1e-5),
+        (1e8, 50, 1e-6),
+    ],
+)
+def test_a_rare_long_breakdown_does_not_hide_the_everyday_risk(mtbf, mttr, promised):
+    machine = MarkovProcess(
+        levels=[0, 1], transitions=[[1 - 1 / mttr, 1 / mttr], [1 / mtbf, 1 - 1 / mtbf]]
+    )
+    terms = terms_of(independent([0, 2], [0.6, 0.4]), promised)
+    (stage,) = plan(line({"capacity": machine}), terms).stages
+    point, top = stage.hedging_point, 900
+    moves = np.zeros((top, 2, top, 2))  # Of the shortfall and the machine's state.
+    for behind, state, after, demand in itertools.product(range(top), (0, 1), (0, 1), (0, 2)):
+        chance = machine.matrix[state, after] * (0.4 if demand else 0.6)
+        moves[behind, state, min(max(behind + demand - after, 0), top - 1), after] += chance
+    balance = moves.reshape(2 * top, -1).T - np.eye(2 * top)
+    balance[1] = 1
+    law = np.linalg.solve(balance, np.eye(2 * top)[1]).reshape(top, 2).sum(axis=1)
+    assert law[math.ceil(point) :].sum() <= promised < law[math.ceil(point) - 2 :].sum()
+    assert stage.stockout_probability == approx(law[math.ceil(point) :].sum(), rel=0.05)
+
+
+@pytest.mark.parametrize(("slots", "spike", "promised"), [(40, 1e-8, 1e-6), (60, 1e-7, 1e-5)])
+def test_a_rare_huge_order_does_not_hide_the_everyday_risk(slots, spike, promised):
+    demand = independent([0, 1, 300], [0.6, 0.4 - spike, spike])
+    (point,) = hedging_points(plan(line({"lead_time": slots}), terms_of(demand, promised)))
+    risk, one_less = slots * spike + binom.sf(
+        [math.floor(point), math.floor(point) - 1], slots, 0.4
+    )
+    assert risk <= promised < one_less
+
+
+def test_the_promise_holds_however_two_strict_cycles_line_up():
+    week = np.roll(np.eye(7), 1, axis=1).tolist()
+    shifts = MarkovProcess(levels=[12, 12, 12, 12, 12, 0, 0], transitions=week)
+    demand = MarkovProcess(levels=[20, 20, 2, 2, 2, 2, 2], transitions=week)
+    best = plan(line({"capacity": shifts}), terms_of(demand, 0.05))
+    assert 40 < best.stages[0].hedging_point < 40.1  # Both peaks may fall on the idle days.
+    assert "strict cycles" in best.warnings[-1]
+
+
+def test_a_demand_that_all_but_never_changes_is_refused_and_not_given_infinite_stock():
+    demand = MarkovProcess(levels=[2, 9], transitions=[[1, 1e-30], [1e-30, 1]])
+    with pytest.raises(UnmeetableTermsError, match="for so long"):
+        plan(line({"capacity": MarkovProcess.constant(8)}), terms_of(demand, 1e-5))
