@@ -43,7 +43,7 @@ def load_terms(path: Path) -> Terms:
 
 def terms_in(content: object, path: Path) -> Terms:
     """Return the terms that a JSON document is, or that a contract or a negotiation holds."""
-    if isinstance(content, dict) and "terms" in content and content.keys() & {"id", "stop_reason"}:
+    if isinstance(content, dict) and "terms" in content and "demand" not in content:
         content = content["terms"]
     return validated(Terms, content, path)
 

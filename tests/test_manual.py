@@ -46,6 +46,7 @@ def follow(page, folder, **variables):
     return log.read_text()
 
 
+@pytest.mark.slow
 def test_the_tutorial_ends_in_a_signed_contract(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     printed = follow(ROOT / "docs" / "tutorial.md", tmp_path)

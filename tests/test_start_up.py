@@ -51,6 +51,7 @@ def kernels():
     return json.loads(subprocess.check_output(command, cwd=ROOT, timeout=600))
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_no_kernel_and_warming_up_loads_them_all():
     seen = kernels()
     if seen["compiled"]:  # That was the first process of this install.

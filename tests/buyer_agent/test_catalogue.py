@@ -121,6 +121,7 @@ def test_contracts_that_the_supplier_does_not_hold_are_signed(negotiate, service
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_and_signs_nothing_twice(negotiate, service, start_buyer, how):
     def stop_at_the_second_contract(call):
         if call.path == "/contracts" and len(service.contracts()) == 2:

@@ -29,6 +29,7 @@ def test_the_packaged_example_is_the_reference_case(name):
     assert tomllib.loads(packaged.read_text()) == tomllib.loads(case.read_text())
 
 
+@pytest.mark.slow
 def test_a_supplier_that_fails_to_start_is_reported(buyer_agent, monkeypatch, tmp_path):
     monkeypatch.setattr(demo, "_EXAMPLE", tmp_path)
     monkeypatch.setattr(demo.signal, "signal", lambda *_: None)

@@ -25,6 +25,7 @@ NAMES = [
 SHOWN = [name.replace("\x1b", "\\x1b") for name in NAMES]
 
 
+@pytest.mark.slow
 def test_the_page_opens_with_the_result_and_holds_nothing_of_the_suppliers(
     buyer_agent, serve, tmp_path
 ):

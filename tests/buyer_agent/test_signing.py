@@ -124,6 +124,7 @@ def test_an_offer_whose_answer_never_came_is_settled_by_the_next_run(sign, serve
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_buyer_stopped_while_signing_signs_once(sign, start_buyer, serve, tmp_path, how):
     def stop_the_buyer(call):
         if call.path == "/contracts":

@@ -105,6 +105,7 @@ def test_odd_histories_keep_their_mean(amounts):
     assert all("nan" not in text for text in cautions(amounts, "day", fit))
 
 
+@pytest.mark.slow
 def test_totals_that_never_vary_do_not_cost_the_variance_of_single_days():
     assert fit_process(np.array([1.0, 2, 3, 4, 5, 6, 7] * 30), "day").variance_ratios[1] > 0.7
 

@@ -4,6 +4,7 @@ import json
 import re
 
 import numpy as np
+import pytest
 from pytest import approx
 
 from shared.limits import MAX_LOAD
@@ -35,6 +36,7 @@ def test_refusals_give_a_buyer_the_capacity_of_the_bottleneck(database, tmp_path
     assert low / MAX_LOAD == approx(3.7, abs=0.001)
 
 
+@pytest.mark.slow
 def test_the_rebate_gives_the_supplier_a_buyers_adjustment_cost(client, tmp_path):
     text = re.sub(
         r"adjustment_costs = .*", "adjustment_costs = 0.7", (PAPER / "buyer.toml").read_text()

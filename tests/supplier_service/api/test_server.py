@@ -24,6 +24,7 @@ from tests.service_support import (
 from tests.support import PAPER, free_port, run, serving
 
 
+@pytest.mark.slow
 def test_logs_and_metrics_hold_no_key_and_no_secret(tmp_path):
     baseline, port = PAPER / "terms.json", free_port()
     with serving(PLANT, "--metrics-port", port, "--rate-limit", 2, cwd=tmp_path) as server:
@@ -48,6 +49,7 @@ def test_logs_and_metrics_hold_no_key_and_no_secret(tmp_path):
     assert not any(key.encode() in file.read_bytes() for file in tmp_path.glob("ledger.db*"))
 
 
+@pytest.mark.slow
 def test_tls_and_a_clean_stop_with_work_in_hand(tmp_path):
     authority, port = trustme.CA(), free_port()
     issued = authority.issue_cert("127.0.0.1")

@@ -100,6 +100,7 @@ def test_terms_for_another_product_draw_a_warning(command):
 
 
 @pytest.mark.parametrize("target", ["plant.toml", "output.csv"])
+@pytest.mark.slow
 def test_an_input_is_never_overwritten(command, target):
     Path("output.csv").write_text("made\n" + "5\n6\n4\n7\n" * 30)
     capacity = 'capacity = { history = "output.csv", column = "made" }'

@@ -36,6 +36,7 @@ def ids_by_rebate(database):
     ],
     indirect=["database"],
 )
+@pytest.mark.slow
 def test_killing_the_server_while_it_signs(database, rounds):
     acknowledged, in_doubt = {}, []
     rebates, pause = (n / 1e5 for n in range(10**6)), random.Random(0)
@@ -85,6 +86,7 @@ def test_a_locked_ledger_gives_503_and_a_retry_signs_once(service, database):
 
 @on_sqlite
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
+@pytest.mark.slow
 def test_a_full_ledger_gives_503_and_a_retry_signs_once(database, tmp_path):
     with serving(PLANT, "--database", database) as server, connect(server.url) as client:
         first = offer(client).json()
@@ -117,6 +119,7 @@ def test_the_service_outlives_its_connections(service, database, postgresql_url)
 
 
 @on_postgresql
+@pytest.mark.slow
 def test_two_servers_sent_the_same_offer_at_once_sign_one_contract(database):
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(ThreadPoolExecutor(2))

@@ -154,6 +154,7 @@ def test_out_of_budget_the_plan_errs_toward_stock_and_says_so(starved, monkeypat
         (1e8, 50, 1e-6),
     ],
 )
+@pytest.mark.slow
 def test_a_rare_long_breakdown_does_not_hide_the_everyday_risk(mtbf, mttr, promised):
     machine = MarkovProcess(
         levels=[0, 1], transitions=[[1 - 1 / mttr, 1 / mttr], [1 / mtbf, 1 - 1 / mtbf]]

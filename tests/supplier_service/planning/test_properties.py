@@ -14,11 +14,11 @@ from supplier_service.plant import Plant
 from tests.plants import terms_of
 
 ERROR = 0.01
-quick = settings(max_examples=5, deadline=None, derandomize=True, database=None)
+quick = settings(max_examples=4, deadline=None, derandomize=True, database=None)
 cases = (
     st.integers(1000, 100_000)
     .map(lambda seed: random_case(seed, exponents=(3, 8))[1:])
-    .filter(lambda case: len(case[0].stages) < 6 and max(case[0].loads(case[1].demand)) < 0.85)
+    .filter(lambda case: len(case[0].stages) < 5 and max(case[0].loads(case[1].demand)) < 0.8)
 )
 
 

@@ -67,6 +67,7 @@ def test_the_cost_of_service_follows_the_exact_formula_within_the_limits(promise
 @pytest.mark.parametrize(
     "shape", ["one stage", "line", pytest.param("bush", marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_the_page_shows_every_stage_and_fits_the_window(tmp_path, shape):
     plant = plant_of(SHAPES[shape])
     stages = [

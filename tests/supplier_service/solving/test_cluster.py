@@ -49,6 +49,7 @@ def test_dask_is_handed_nothing_that_it_would_log():
     assert repr(job) == "Job(questions=('cost',))"
 
 
+@pytest.mark.slow
 def test_a_cluster_answers_like_one_process_until_it_has_no_worker(address, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "_NO_WORKER_SECONDS", 1)
     database, backend = f"sqlite:///{tmp_path}/ledger.db", cluster.Cluster(address)
