@@ -29,11 +29,7 @@ def ids_by_rebate(database):
 
 @pytest.mark.parametrize(
     ("database", "rounds"),
-    [
-        ("sqlite", 3),
-        pytest.param("sqlite", 50, marks=pytest.mark.slow),
-        pytest.param("postgresql", 5, marks=pytest.mark.slow),
-    ],
+    [("sqlite", 50), ("postgresql", 5)],
     indirect=["database"],
 )
 @pytest.mark.slow
