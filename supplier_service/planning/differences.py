@@ -15,8 +15,8 @@ from supplier_service.planning.network import Network
 from supplier_service.planning.optimising.problem import Problem, Promise
 from supplier_service.planning.optimising.search import TOLERANCE, Solution
 from supplier_service.planning.optimising.slsqp import minimum
+from supplier_service.planning.sampling.sampler import Sampler
 from supplier_service.planning.sampling.shortfalls import Shortfalls
-from supplier_service.planning.sampling.tails import Sampler
 from supplier_service.planning.verifying.promises import by_proof
 
 _MOVE = 0.2

@@ -10,8 +10,9 @@ from supplier_service.planning.arrays import Floats
 from supplier_service.planning.network import Network
 from supplier_service.planning.optimising.problem import Problem, Promise
 from supplier_service.planning.optimising.slsqp import minimum
+from supplier_service.planning.sampling.sampler import Sampler, set_up_work
 from supplier_service.planning.sampling.shortfalls import Shortfalls
-from supplier_service.planning.sampling.tails import Sampler, Tails, effective_size, set_up_work
+from supplier_service.planning.sampling.tails import Tails, effective_size
 
 _ROUGH, _FINE = 0.4, 0.08
 """The softness of (16) while basins are compared, and at the end."""
@@ -58,10 +59,10 @@ class _Survey:
         hits = tails.hits(edge - 0.3 * problem.scales[self.promise.span])
         found = effective_size(hits)
         if found < len(tails) / 8 and (first or found < len(tails) / 100):
-            self.sampler = self.sampler.retwisted(edge, blame.sum(axis=1)).following(edge, lead=0.8)
+            self.sampler = self.sampler.retwisted(edge, blame.sum(axis=1)).following(edge)
             self._paths = max(self._paths, 4 * self._wanted)
             return False
-        self.sampler = self.sampler.refocused(tails, hits).following(edge, lead=0.8)
+        self.sampler = self.sampler.refocused(tails, hits).following(edge)
         if found > self._wanted / 3 or len(tails) < int(self._paths):
             return True
         self._paths *= min(self._wanted / found, 4)

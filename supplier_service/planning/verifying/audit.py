@@ -7,7 +7,8 @@ import numpy as np
 
 from supplier_service.planning.arrays import Floats
 from supplier_service.planning.optimising.problem import Promise
-from supplier_service.planning.sampling.tails import Sampler, effective_size
+from supplier_service.planning.sampling.sampler import Sampler
+from supplier_service.planning.sampling.tails import effective_size
 
 _LEAD = 0.2
 """How far below the hedging points twisting stops, in scales, so that they can still move down."""

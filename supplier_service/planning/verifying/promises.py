@@ -10,7 +10,8 @@ from supplier_service.planning.arrays import Floats
 from supplier_service.planning.network import Network
 from supplier_service.planning.optimising.problem import Problem
 from supplier_service.planning.optimising.search import Solution
-from supplier_service.planning.sampling.tails import Sampler, effective_size, set_up_work
+from supplier_service.planning.sampling.sampler import Sampler, set_up_work
+from supplier_service.planning.sampling.tails import effective_size
 from supplier_service.planning.verifying.audit import TRUSTED_PATHS, Audit
 from supplier_service.planning.verifying.bounds import Bounds
 from supplier_service.planning.verifying.shifting import Risk, fitted, risk_of, shapes
