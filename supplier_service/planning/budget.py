@@ -14,7 +14,9 @@ OPTIMISER = 2e9
 """Steps for one run of SLSQP."""
 VISITS = 6e7
 """Steps for the further paths that steady the gradient."""
-POLISH = 3e8
+STAIRS = 3e8
+"""Steps for the paths that tell the steps of a staircase apart."""
+POLISH = 6e8
 """Steps for the search among the steps of a staircase."""
 SAMPLE_VALUES = 6_000_000
 """Numbers in one sample."""

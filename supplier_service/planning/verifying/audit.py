@@ -32,7 +32,8 @@ class Audit:
         self._room = min(paths, steps * len(searched.tails) / searched.tails.work)
         self._first = int(min(len(searched.tails) / 2, self._room / 4))
         self._draws = 0
-        self.levels = self._edge(points) - _LEAD * sampler.scales
+        self._first_edge = self._edge(points)
+        self.levels = self._first_edge - _LEAD * sampler.scales
         self._draw(self._first, afresh=True)
 
     def _edge(self, points: Floats) -> Floats:
@@ -53,8 +54,11 @@ class Audit:
 
     def improve(self, points: Floats, error: float) -> bool:
         """Draw more paths if they are needed and affordable, and say whether any were drawn."""
-        if not self._resolves(points):
-            self.levels = self._edge(points) + self._sampler.network.margin
+        if not self._resolves(self.levels, points):
+            margin = self._sampler.network.margin
+            self.levels = self._first_edge + margin  # The lead alone may have crossed a high step.
+            if not self._resolves(self.levels, points):
+                self.levels = self._edge(points) + margin
             self._draw(self._first, afresh=True)
             return True
         hits = self.promise.tails.hits(points[self.promise.span])
@@ -78,9 +82,9 @@ class Audit:
     def trusts(self, points: Floats) -> bool:
         """Say whether the sample can speak for the risk at the hedging points."""
         hits = self.promise.tails.hits(points[self.promise.span])
-        return self._resolves(points) and effective_size(hits) >= TRUSTED_PATHS
+        return self._resolves(self.levels, points) and effective_size(hits) >= TRUSTED_PATHS
 
-    def _resolves(self, points: Floats) -> bool:
+    def _resolves(self, levels: Floats, points: Floats) -> bool:
         tails = self.promise.tails
-        passed_over = tails.hits(self.levels) - tails.hits(points[self.promise.span])
+        passed_over = tails.hits(levels) - tails.hits(points[self.promise.span])
         return bool(passed_over.mean() <= _RESOLUTION * self.promise.probability)

@@ -1,6 +1,7 @@
 """Proven bounds on the stockout probability, for where no sample can see it."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -28,9 +29,9 @@ class Bounds:
         spread = network.demand.levels.max() * (1 + network.delays.max())
         lowest = min(tops.min() / 16, 1 / spread)
         near_top = tops.min() * (1 - 0.6 ** np.arange(1, 8))
-        self._thetas = np.append(np.geomspace(lowest, tops.max(), 32), near_top)[:, None]
-        chains = network.backward
-        self._moments = np.array([_log_moments(network, chains, t) for t in self._thetas[:, 0]])
+        thetas = np.unique(np.append(np.geomspace(lowest, tops.max(), 32), near_top))[::-1]
+        self._moments = np.array(list(_useful_moments(network, thetas)))
+        self._thetas = thetas[: len(self._moments), None]
         self._worst = _worst_cases(network) + network.margin / 2
 
     def risk(self, hedging_points: Floats) -> float:
@@ -44,6 +45,21 @@ class Bounds:
         rarity = math.log(1.000001 * len(self._worst) / probability)
         points: Floats = ((self._moments + rarity) / self._thetas).min(axis=0)
         return np.minimum(points, self._worst)
+
+
+def _useful_moments(network: Network, thetas: Floats) -> Iterator[Floats]:
+    """Go down the θ, until no smaller one can improve a bound below 1/e.
+
+    A log moment is convex in θ, so once the stock for such a bound rises, it goes on rising.
+    """
+    before = np.full(len(network), math.inf)
+    for theta in thetas:
+        moments = _log_moments(network, network.backward, theta)
+        points = (moments + 1) / theta
+        if (points > before * (1 + 1e-9)).all():
+            return
+        yield moments
+        before = points
 
 
 def _log_moments(network: Network, chains: Chains, theta: float) -> Floats:

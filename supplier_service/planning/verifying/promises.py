@@ -14,9 +14,12 @@ from supplier_service.planning.sampling.sampler import Sampler, set_up_work
 from supplier_service.planning.sampling.tails import effective_size
 from supplier_service.planning.verifying.audit import TRUSTED_PATHS, Audit
 from supplier_service.planning.verifying.bounds import Bounds
-from supplier_service.planning.verifying.shifting import Risk, fitted, risk_of, shapes
+from supplier_service.planning.verifying.shifting import Risk, fitted, risk_of
+from supplier_service.planning.verifying.stairs import rivals
 
 _BATCHES = 8
+_CLOSE_CALLS = (0.008, 0.004, 0.002)
+"""Relative errors to try in turn, while a much cheaper plan may or may not keep its promise."""
 
 
 @dataclass(frozen=True)
@@ -33,17 +36,20 @@ class Checked:
 def check(solution: Solution) -> Checked:
     """Return the solution's plan, moved to where fresh paths or proven bounds confirm it."""
     problem, network = solution.problem, solution.problem.network
-    candidates = shapes(problem, solution.hedging_points)
-    audits = _audits(solution, np.min([fit for _, fit in candidates], axis=0))
+    smooth = fitted(network, problem.promises, solution.hedging_points)
+    on_steps = rivals(solution, smooth)
+    shapes = [solution.hedging_points, *on_steps]
+    audits = _audits(solution, np.min([smooth, *on_steps], axis=0))
     error = _affordable_error(problem, solution.hedging_points)
     for batch in range(_BATCHES):
-        least = np.zeros(len(network))
-        for audit in audits:
-            least[audit.promise.span] = np.maximum(least[audit.promise.span], audit.levels)
-        promises = [audit.promise for audit in audits]
-        fits = [fitted(network, promises, shape, least) for shape, _ in candidates]
-        points = min(fits, key=lambda fit: problem.shortfalls.costs(fit).mean())
-        if batch == _BATCHES - 1 or not sum(audit.improve(points, error) for audit in audits):
+        cost, points = _cheapest(problem, audits, shapes, errors=2)
+        if batch == _BATCHES - 1:
+            break
+        if sum(audit.improve(points, error) for audit in audits):
+            continue
+        hope, hoped = _cheapest(problem, audits, shapes, errors=-2) if on_steps else (cost, points)
+        closer = (sum(audit.improve(hoped, finer) for audit in audits) for finer in _CLOSE_CALLS)
+        if hope >= 0.995 * cost or not any(closer):
             break
     sampled = [audit for audit in audits if audit.trusts(points)]
     cautious = any(audit.shortage(points, error) > 4 for audit in sampled)
@@ -53,6 +59,18 @@ def check(solution: Solution) -> Checked:
     for promise in (audit.promise for audit in sampled):
         risks[promise.stage] = risk_of(promise.tails.hits(points[promise.span]))
     return Checked(points, risks, cautious or proven.cautious)
+
+
+def _cheapest(
+    problem: Problem, audits: list[Audit], shapes: list[Floats], *, errors: float
+) -> tuple[float, Floats]:
+    """Fit each shape to the fresh paths, and return the cheapest fit with its cost."""
+    least, promises = np.zeros(len(problem.network)), [audit.promise for audit in audits]
+    for audit in audits:
+        least[audit.promise.span] = np.maximum(least[audit.promise.span], audit.levels)
+    fits = [fitted(problem.network, promises, shape, least, errors=errors) for shape in shapes]
+    costs = [float(problem.shortfalls.costs(fit).mean()) for fit in fits]
+    return min(costs), fits[np.argmin(costs)]
 
 
 def _audits(solution: Solution, points: Floats) -> list[Audit]:
