@@ -3,6 +3,7 @@
 Every run uses real processes and a fresh server, so that no answer comes from a cache.
 """
 
+import shutil
 import sqlite3
 import subprocess
 import tempfile
@@ -16,9 +17,9 @@ import psutil
 
 from supplier_service.catalogue import load_catalogue
 from tests.service_support import eventually, log_lines, scheduler, worker, write_catalogue
-from tests.support import BIN, free_port, serving
+from tests.support import BIN, CASES, free_port, serving
 
-ON_THE_CLUSTER = 40
+ON_THE_CLUSTER = 100
 MANY = 100_000
 
 
@@ -35,11 +36,13 @@ def cpu_seconds(processes):
     return sum(sum(psutil.Process(process.pid).cpu_times()[:2]) for process in processes)
 
 
-def negotiate(products, *, workers=0):
+def negotiate(products, *, workers=0, case="paper"):
     """Negotiate and sign a catalogue, in one process unless there are workers."""
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         folder, parts, options = Path(name), {}, ()
         plants, buyers = write_catalogue(folder, products)
+        for plant in plants.iterdir():
+            shutil.copy(CASES / case / "plant.toml", plant)
         if workers:
             address = f"tcp://127.0.0.1:{free_port()}"
             parts["scheduler"] = [stack.enter_context(scheduler(address))]
@@ -80,10 +83,17 @@ def loading(products=2_000):
     return seconds / products, peak / products
 
 
-def main():
-    one, two = (negotiate(ON_THE_CLUSTER, workers=count) for count in (1, 2))
-    print(f"{ON_THE_CLUSTER} products: 1 worker {one.seconds:.1f} s, 2 workers {two.seconds:.1f} s")
+def second_worker(products, case):
+    """Print what a second worker gains, and return the run with two."""
+    one, two = (negotiate(products, workers=count, case=case) for count in (1, 2))
+    print(f"{products} × {case}: 1 worker {one.seconds:.1f} s, 2 workers {two.seconds:.1f} s")
     print(f"  {one.seconds / two.seconds:.2f} times faster (the aim is at least 1.6)")
+    return two
+
+
+def main():
+    two = second_worker(ON_THE_CLUSTER, "paper")
+    second_worker(20, "tree10")
 
     few, many = negotiate(20), negotiate(200)
     print(f"One process: 20 products {few.seconds:.1f} s, 200 products {many.seconds:.1f} s")
