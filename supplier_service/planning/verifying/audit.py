@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from supplier_service.planning.arrays import Floats
+from supplier_service.planning.network import Network
 from supplier_service.planning.optimising.problem import Promise
 from supplier_service.planning.sampling.sampler import Sampler
 from supplier_service.planning.sampling.tails import effective_size
+from supplier_service.planning.verifying.shifting import fitted, risk_of
 
 _LEAD = 0.2
 """How far below the hedging points twisting stops, in scales, so that they can still move down."""
@@ -83,6 +85,16 @@ class Audit:
         """Say whether the sample can speak for the risk at the hedging points."""
         hits = self.promise.tails.hits(points[self.promise.span])
         return self._resolves(self.levels, points) and effective_size(hits) >= TRUSTED_PATHS
+
+    def ceiling(self, network: Network, points: Floats) -> float:
+        """Return the top of the interval at lower points that the sample can speak for, or 1.
+
+        Other promises may lift a plan out of this sample's sight. More stock never adds risk.
+        """
+        span, least = self.promise.span, np.zeros(len(points))
+        least[span] = self.levels
+        lower = np.minimum(points, fitted(network, [self.promise], points, least))
+        return risk_of(self.promise.tails.hits(lower[span])).high if self.trusts(lower) else 1.0
 
     def _resolves(self, levels: Floats, points: Floats) -> bool:
         tails = self.promise.tails

@@ -51,13 +51,26 @@ def check(solution: Solution) -> Checked:
         closer = (sum(audit.improve(hoped, finer) for audit in audits) for finer in _CLOSE_CALLS)
         if hope >= 0.995 * cost or not any(closer):
             break
+    return _confirmed(network, audits, points, error)
+
+
+def _confirmed(network: Network, audits: list[Audit], points: Floats, error: float) -> Checked:
+    """Confirm each promise by its sample, or else by proof, which may take more stock."""
     sampled = [audit for audit in audits if audit.trusts(points)]
     cautious = any(audit.shortage(points, error) > 4 for audit in sampled)
-    others = {a.promise.stage: a.promise.probability for a in audits if a not in sampled}
-    proven = by_proof(network, others, points)
+    ceilings, unseen = {}, {}
+    for audit in (audit for audit in audits if audit not in sampled):
+        if (ceiling := audit.ceiling(network, points)) <= audit.promise.probability:
+            ceilings[audit.promise.stage] = ceiling
+        else:
+            unseen[audit.promise.stage] = audit.promise.probability
+    proven = by_proof(network, unseen, points)
     points, risks = proven.hedging_points, proven.risks
     for promise in (audit.promise for audit in sampled):
         risks[promise.stage] = risk_of(promise.tails.hits(points[promise.span]))
+    for stage, ceiling in ceilings.items():
+        steps = budget.OTHER_STAGES / len(audits)
+        risks[stage] = _rough_risk(network, stage, points, steps).at_most(ceiling)
     return Checked(points, risks, cautious or proven.cautious)
 
 
@@ -126,13 +139,13 @@ def every_risk(network: Network, checked: Checked) -> list[Risk]:
             risks.append(checked.risks[stage])
             continue
         steps = budget.OTHER_STAGES * sizes[stage] / sizes[1:].sum()
-        points = checked.hedging_points[network.span(stage)]
-        risk = _rough_risk(network.subtree(stage), points, steps)
-        risks.append(Risk(*(min(value, risks[successor].high) for value in risk)))
+        risk = _rough_risk(network, stage, checked.hedging_points, steps)
+        risks.append(risk.at_most(risks[successor].high))
     return risks
 
 
-def _rough_risk(network: Network, points: Floats, steps: float) -> Risk:
+def _rough_risk(whole: Network, stage: int, hedging_points: Floats, steps: float) -> Risk:
+    network, points = whole.subtree(stage), hedging_points[whole.span(stage)]
     if set_up_work(network) > 4 * steps:
         return _proven(1.0)
     try:

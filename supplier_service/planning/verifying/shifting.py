@@ -21,6 +21,10 @@ class Risk(NamedTuple):
     low: float
     high: float
 
+    def at_most(self, ceiling: float) -> "Risk":
+        """Return the same, given that the probability is known to be at most `ceiling`."""
+        return Risk(*(min(value, ceiling) for value in self))
+
 
 def risk_of(hits: Floats) -> Risk:
     """Estimate a probability from the weights of the paths that end in a stockout."""

@@ -45,6 +45,14 @@ def test_a_random_plant_keeps_its_promises(seed):
     confirm(plant, terms, 5_000_000)
 
 
+def test_an_upstream_promise_that_is_kept_anyway_costs_nothing():
+    _, plant, terms = random_case(182, exponents=(0.7, 12))
+    free = [stage.model_copy(update={"stockout_probability": None}) for stage in plant.stages]
+    assert list(plant.stages) != free
+    _, true_cost = confirm(plant, terms, 5_000_000)
+    assert true_cost == approx(cost(Plant(stages=free), terms), rel=0.01)
+
+
 def test_an_ample_stage_still_slows_the_recovery_from_a_breakdown_upstream():
     machine = MarkovProcess(levels=[0, 8], transitions=[[0.8, 0.2], [0.02, 0.98]])
     plant = line({"capacity": MarkovProcess.constant(1.2)}, {"capacity": machine})
