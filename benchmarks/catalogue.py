@@ -3,7 +3,6 @@
 Every run uses real processes and a fresh server, so that no answer comes from a cache.
 """
 
-import shutil
 import sqlite3
 import subprocess
 import tempfile
@@ -40,9 +39,7 @@ def negotiate(products, *, workers=0, case="paper"):
     """Negotiate and sign a catalogue, in one process unless there are workers."""
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         folder, parts, options = Path(name), {}, ()
-        plants, buyers = write_catalogue(folder, products)
-        for plant in plants.iterdir():
-            shutil.copy(CASES / case / "plant.toml", plant)
+        plants, buyers = write_catalogue(folder, products, CASES / case / "plant.toml")
         if workers:
             address = f"tcp://127.0.0.1:{free_port()}"
             parts["scheduler"] = [stack.enter_context(scheduler(address))]

@@ -76,14 +76,14 @@ def worker(address):
     return started("dask", "worker", address, "--nthreads", 1, "--no-nanny", *_PRIVATE)
 
 
-def write_catalogue(folder, count):
+def write_catalogue(folder, count, plant=PLANT):
     """Write `plants` and `buyers` for products that differ, so that no solve is shared."""
     for side in ("plants", "buyers"):
         (folder / side).mkdir(parents=True)
     buyer = (PAPER / "buyer.toml").read_text()
     assert buyer.count("8.0") == 1
     for number in range(count):
-        shutil.copy(PLANT, folder / "plants" / f"p{number}.toml")
+        shutil.copy(plant, folder / "plants" / f"p{number}.toml")
         peak = 6 + 2 * (number + 0.5) / count
         (folder / "buyers" / f"p{number}.toml").write_text(buyer.replace("8.0", str(peak)))
     return folder / "plants", folder / "buyers"

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from supplier_service.planning.arrays import Floats
-from supplier_service.planning.chains import Chains
 from supplier_service.planning.network import Network
 from supplier_service.planning.sampling.moments import (
     greatest_twist,
@@ -54,7 +53,7 @@ def _useful_moments(network: Network, thetas: Floats) -> Iterator[Floats]:
     """
     before = np.full(len(network), math.inf)
     for theta in thetas:
-        moments = _log_moments(network, network.backward, theta)
+        moments = _log_moments(network, theta)
         points = (moments + 1) / theta
         if (points > before * (1 + 1e-9)).all():
             return
@@ -62,7 +61,8 @@ def _useful_moments(network: Network, thetas: Floats) -> Iterator[Floats]:
         before = points
 
 
-def _log_moments(network: Network, chains: Chains, theta: float) -> Floats:
+def _log_moments(network: Network, theta: float) -> Floats:
+    chains = network.backward
     demand = tilted(chains, 0, theta)
     known = {-1: (np.ones(len(demand.factors)), 0.0)}
     moments = np.full(len(network), math.inf)

@@ -45,13 +45,23 @@ def check(solution: Solution) -> Checked:
         cost, points = _cheapest(problem, audits, shapes, errors=2)
         if batch == _BATCHES - 1:
             break
-        if sum(audit.improve(points, error) for audit in audits):
-            continue
-        hope, hoped = _cheapest(problem, audits, shapes, errors=-2) if on_steps else (cost, points)
-        closer = (sum(audit.improve(hoped, finer) for audit in audits) for finer in _CLOSE_CALLS)
-        if hope >= 0.995 * cost or not any(closer):
+        drawn = _improve(audits, points, error)
+        if not drawn and on_steps:
+            drawn = _look_closer(problem, audits, shapes, cost)
+        if not drawn:
             break
     return _confirmed(network, audits, points, error)
+
+
+def _improve(audits: list[Audit], points: Floats, error: float) -> bool:
+    """Let every audit draw the paths that it needs, and say whether any did."""
+    return sum(audit.improve(points, error) for audit in audits) > 0
+
+
+def _look_closer(problem: Problem, audits: list[Audit], shapes: list[Floats], cost: float) -> bool:
+    """Draw more paths if a plan well below `cost` is still in doubt, and say whether any were."""
+    hope, hoped = _cheapest(problem, audits, shapes, errors=-2)
+    return hope < 0.995 * cost and any(_improve(audits, hoped, error) for error in _CLOSE_CALLS)
 
 
 def _confirmed(network: Network, audits: list[Audit], points: Floats, error: float) -> Checked:

@@ -61,9 +61,9 @@ def fitted(
         worst = lacking.max(axis=0)
         order = np.argsort(-worst)
         ranked = weights[order]
-        highs = _end(ranked.cumsum(), (ranked * ranked).cumsum(), len(ranked), errors)
-        highs[-1] = math.inf
-        shift = worst[order[np.argmax(highs > promise.probability)]]
+        ends = _end(ranked.cumsum(), (ranked * ranked).cumsum(), len(ranked), errors)
+        ends[-1] = math.inf
+        shift = worst[order[np.argmax(ends > promise.probability)]]
         served = maxima[:, worst <= shift + network.margin / 2]
         highest = served.max(axis=1)
         on_step = (served >= highest[:, None] - network.margin / 2).sum(axis=1) >= step_paths
