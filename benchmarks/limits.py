@@ -49,7 +49,7 @@ CASES = {
 
 def measure(name):
     """Return the seconds of a plan and of its gradient, the peak memory in GB, and the warnings."""
-    planning.warm_up()
+    planning.compile_kernels()
     (plant, terms), start = CASES[name], time.perf_counter()
     plan = planning.plan(plant, terms)
     planned = time.perf_counter()

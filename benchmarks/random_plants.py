@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from shared.protocol import Terms
 from supplier_service.plant.model import Plant, Stage
 

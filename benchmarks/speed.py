@@ -13,7 +13,7 @@ from buyer_agent.buyer import load_buyer
 from buyer_agent.client.supplier_client import SupplierClient
 from buyer_agent.negotiation.method import Method
 from buyer_agent.negotiation.search import negotiate
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from shared.protocol import Terms, load_terms
 from supplier_service import planning
 from supplier_service.plant.file import load_plant
@@ -99,7 +99,7 @@ def in_states(demand, count):
 def plan_alone(case):
     """Return the time of a plan, and the peak memory of the process in GB."""
     plant, terms = load_plant(CASES / case / "plant.toml"), load_terms(CASES / case / "terms.json")
-    planning.warm_up()
+    planning.compile_kernels()
     taken = median_on_new_terms(lambda new: planning.plan(plant, new), terms, repeats=3)
     return taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
@@ -163,6 +163,6 @@ def growth():
 
 
 if __name__ == "__main__":
-    planning.warm_up()
+    planning.compile_kernels()
     against_the_baseline()
     growth()

@@ -15,7 +15,7 @@ import time
 import venv
 from pathlib import Path
 
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from shared.protocol import Terms
 from supplier_service import planning
 from supplier_service.plant.model import Plant, Stage
@@ -75,7 +75,7 @@ def main():
     print(f"{'':9} {'seconds':>8} {'cost':>15} {'P[X ≤ 0]':>16} with penalty  hedging points")
     service = judge("stockpyl", theirs["seconds"], theirs["hedging_points"])
 
-    planning.warm_up()
+    planning.compile_kernels()
     start = time.process_time()
     plan = planning.plan(PLANT, Terms(demand=DEMAND, stockout_probability=service))
     seconds = time.process_time() - start

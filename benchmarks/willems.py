@@ -155,7 +155,7 @@ def main():
     for chain in given.chains:
         if not (given.folder / f"{chain:02}_stages.csv").is_file():
             parser.error(f"{given.folder} has no {chain:02}_stages.csv")
-    planning.warm_up()
+    planning.compile_kernels()
     print(
         "chain stages  uses  varying      ε  plan, s  simulated P/ε  claimed cost gap"
         "  fill rate  simulated"

@@ -14,7 +14,9 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from shared.arrays import Floats
-from shared.demand import Demand
+from shared.contracts.order_rule import burn_in
+from shared.demand.independent import Demand
+from shared.demand.state_rule import StateRule
 from shared.errors import InputError
 from shared.files.reading import composed, product_name, read_toml, validated
 from shared.limits import (
@@ -25,10 +27,8 @@ from shared.limits import (
     MIN_PERIODS_IN_TERMS,
 )
 from shared.model import Amount, FillRate, Model, Probability, ProductName, StockoutProbability
-from shared.order_rule import warm_up
 from shared.periods import Period
 from shared.protocol import History, Terms
-from shared.state_rule import StateRule
 
 _PerState = Annotated[tuple[Amount, ...], Field(max_length=MAX_STATES)]
 _FIRST_FIELDS = {"product", "least_levels", "greatest_levels", "service", "state_rule"}
@@ -88,7 +88,7 @@ class Stock(Model):
     def _periods_needed(self, shortages: int) -> int:
         """Return the length of a history in which the target allows so many short slots."""
         periods = counted = math.ceil(shortages / self.shortage_probability) + self.transit_time
-        while periods - warm_up(periods) < counted:
+        while periods - burn_in(periods) < counted:
             periods += 1
         return periods
 

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from shared.arrays import Floats
-from shared.demand import Demand
+from shared.contracts.order_rule import orders_and_gaps
+from shared.demand.independent import Demand
 from shared.files.reading import read_json, validated
 from shared.limits import MAX_PERIODS_IN_TERMS, MIN_MEAN_DEMAND, MIN_PERIODS_IN_TERMS, MIN_SMOOTHING
 from shared.model import Amount, FillRate, Model, Probability, ProductName, StockoutProbability
-from shared.order_rule import orders_and_gaps
 from shared.periods import Period
 
 _SAME_MEAN_TOLERANCE = 1e-6

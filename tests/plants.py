@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from shared.protocol import Terms, load_terms
 from supplier_service.plant.file import load_plant
 from supplier_service.plant.model import Plant, Stage

@@ -4,7 +4,7 @@ import numpy as np
 
 from buyer_agent.buyer import Buyer
 from buyer_agent.negotiation.search import negotiate
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from shared.protocol import Savings
 from supplier_service import planning
 from supplier_service.plant.file import load_plant

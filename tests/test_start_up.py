@@ -23,7 +23,7 @@ with event.install_recorder("numba:compile") as compiles:
     from supplier_service import planning, simulation
     from tests.plants import case, hedging_points
 
-    planning.warm_up()
+    planning.compile_kernels()
     warm = loaded()
     for name in ("ample", "lattice", "paper"):
         plant, terms, _ = case(name)

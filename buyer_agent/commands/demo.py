@@ -30,9 +30,9 @@ def demo() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the supplier stops too.
     port = _free_port()
     with _supplier(port) as check_alive:
+        from buyer_agent.actions.agent import Agent
+        from buyer_agent.actions.negotiate import run_product
         from buyer_agent.client.supplier_client import SupplierClient
-        from buyer_agent.workflows.agent import Agent
-        from buyer_agent.workflows.negotiate import run_product
 
         with SupplierClient(f"http://{_HOST}:{port}") as client:
             while not client.is_ready():

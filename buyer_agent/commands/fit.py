@@ -64,8 +64,8 @@ def fit(
 
     With --holding-cost, savings are reckoned against the cost of your own stock.
     """
+    from buyer_agent.actions.fit import fit_catalogue, fit_product
     from buyer_agent.demand.fitted import Known
-    from buyer_agent.workflows.fit import fit_catalogue, fit_product
 
     if force and out is None:
         raise InputError("--force lets --out replace files; give --out too.")

@@ -54,10 +54,10 @@ def negotiate(
     """
     # The buyer's matrices are tiny, and starting NumPy's threads would only delay it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from buyer_agent.actions.agent import Agent
+    from buyer_agent.actions.negotiate import run_catalogue, run_product
     from buyer_agent.client.connection import KEY_VARIABLE
     from buyer_agent.client.supplier_client import SupplierClient
-    from buyer_agent.workflows.agent import Agent
-    from buyer_agent.workflows.negotiate import run_catalogue, run_product
 
     if renew and not sign:
         raise InputError("--renew signs a new contract; give --sign too.")

@@ -28,6 +28,6 @@ def order(
     as_json: JsonFlag = False,
 ) -> None:
     """Say what to order now, by the agreed rule."""
-    from buyer_agent.workflows.order import order_now
+    from buyer_agent.actions.order import order_now
 
     order_now(buyer, agreed, on_hand, on_order, csv, as_json)

@@ -34,6 +34,6 @@ def replay(
     choices: "Choices",
 ) -> None:
     """See what you would have ordered in each past period, under agreed terms."""
-    from buyer_agent.workflows.replay import replay_history
+    from buyer_agent.actions.replay import replay_history
 
     replay_history(buyer, file, agreed, choices, csv, as_json)

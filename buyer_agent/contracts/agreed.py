@@ -10,9 +10,9 @@ import numpy as np
 from buyer_agent.buyer import Buyer
 from buyer_agent.contracts.records import copies_in
 from buyer_agent.stock.rule import Exposure, OrderRule
+from shared.demand.markov import MarkovProcess
 from shared.errors import InputError
 from shared.files.reading import composed, read_json, validated
-from shared.markov import MarkovProcess
 from shared.model import Model
 from shared.protocol import Lateness, Terms, terms_in
 from shared.report.numbers import amount

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from buyer_agent.buyer import Buyer
-from buyer_agent.contracts.doubts import warnings_about
+from buyer_agent.contracts.deal_warnings import warnings_about
 from buyer_agent.negotiation.results import Outcome
 from shared.protocol import Contract, Counteroffer
 

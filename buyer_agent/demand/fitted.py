@@ -8,15 +8,15 @@ from pydantic import ValidationError
 
 from buyer_agent.buyer import Stock
 from shared.arrays import Floats
+from shared.demand.cautions import cautions, changes
+from shared.demand.fitting import Fit, fit_process
 from shared.errors import InputError
 from shared.files.validation import describe
-from shared.fitting.cautions import cautions, changes
-from shared.fitting.process import Fit, fit_process
 from shared.history.reader import Reading
 from shared.limits import MAX_PERIODS_IN_TERMS, MIN_MEAN_DEMAND
 from shared.model import Model, StockoutProbability
 from shared.report.numbers import amount
-from shared.tabular.account import counted
+from shared.tables.reading_log import counted
 
 _LEAST_PERIODS = 2
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared.arrays import Floats
-from shared.markov import MarkovProcess
-from shared.state_rule import StateRule, recent_demand
+from shared.demand.markov import MarkovProcess
+from shared.demand.state_rule import StateRule, recent_demand
 
 
 @dataclass(frozen=True)

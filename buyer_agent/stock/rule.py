@@ -1,6 +1,6 @@
 """The cheapest order-up-to level that keeps the buyer's shortage target on its own history.
 
-With the gap G of `shared.order_rule`, the supplier's backlog B and the transit time T, the
+With the gap G of the order rule, the supplier's backlog B and the transit time T, the
 buyer's net stock at the end of slot t + T is
 
     N = order_up_to − G[t] − B[t] − (demand in slots t + 1 … t + T).
@@ -18,8 +18,8 @@ from pydantic import Field
 from buyer_agent.buyer import Stock
 from buyer_agent.stock.backlogs import backlog_guesses, trailing_totals
 from shared.arrays import Floats
+from shared.contracts.order_rule import burn_in, orders_and_gaps
 from shared.model import Model, Probability
-from shared.order_rule import orders_and_gaps, warm_up
 from shared.protocol import Lateness
 from shared.report.numbers import at_least
 
@@ -54,10 +54,10 @@ class Exposure:
         count, transit = len(orders), stock.transit_time
         earlier_gaps = np.pad(gaps, (transit, 0), mode="edge")[:count]
         if_on_time = earlier_gaps + trailing_totals(np.array(demand), transit)
-        first = min(warm_up(count) + transit, count - 1)
+        first = min(burn_in(count) + transit, count - 1)
         backlogs = np.zeros((1, count - first))
         if lateness and orders.any():
-            backlogs = backlog_guesses(orders, lateness, warm_up(count))[:, : count - first]
+            backlogs = backlog_guesses(orders, lateness, burn_in(count))[:, : count - first]
         return cls(orders, gaps, if_on_time, if_on_time[first:] + backlogs, first)
 
     def order_up_to(self, shortage_probability: float) -> float:

@@ -2,7 +2,7 @@
 
 from shared.model import Model
 from shared.periods import Period
-from shared.tabular import DateOrder, DecimalMark
+from shared.tables import DateOrder, DecimalMark
 
 NONE = "none"
 

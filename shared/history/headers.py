@@ -6,9 +6,9 @@ A header in another language is no obstacle: its column is then judged by conten
 import re
 from functools import lru_cache
 
-from shared.tabular.cells import Kind
-from shared.tabular.column import Column
-from shared.tabular.words import TIME_WORDS, TOTAL_WORDS, folded, vocabulary, words_of
+from shared.tables.cells import Kind
+from shared.tables.column import Column
+from shared.tables.words import TIME_WORDS, TOTAL_WORDS, folded, vocabulary, words_of
 
 TIME_MEANINGS = frozenset({*TIME_WORDS, "date", "clock"})
 KEYS = frozenset({"product", "channel", "identifier"})

@@ -10,12 +10,12 @@ from shared.arrays import Ints
 from shared.history.headers import meaning
 from shared.history.outline import unfold
 from shared.history.wide import find_wide_table
-from shared.tabular.account import Account, Mask, quoted
-from shared.tabular.cells import Kind, text_of, usual_kind
-from shared.tabular.column import Column
-from shared.tabular.grid import Grid
-from shared.tabular.table import Table
-from shared.tabular.words import is_remark
+from shared.tables.cells import Kind, text_of, usual_kind
+from shared.tables.column import Column
+from shared.tables.grid import Grid
+from shared.tables.reading_log import Account, Mask, quoted
+from shared.tables.table import Table
+from shared.tables.words import is_remark
 
 _TOP_ROWS = 50
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from shared.tabular import DateOrder, DecimalMark
+from shared.tables import DateOrder, DecimalMark
 
 
 def _option(summary: str, metavar: str | None = "NAME") -> object:

@@ -7,10 +7,10 @@ import numpy as np
 
 from shared.history.headers import KEYS
 from shared.history.periods import UNITS, grain
-from shared.tabular.account import Account, Mask, rows_named
-from shared.tabular.cells import Kind
-from shared.tabular.column import Column
-from shared.tabular.words import is_total
+from shared.tables.cells import Kind
+from shared.tables.column import Column
+from shared.tables.reading_log import Account, Mask, rows_named
+from shared.tables.words import is_total
 
 
 def unfold(columns: list[Column], numbered: Mask | None, account: Account) -> list[Column]:

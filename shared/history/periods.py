@@ -9,12 +9,12 @@ import numpy as np
 
 from shared.arrays import Floats, Ints
 from shared.history.headers import KEYS, TIME_MEANINGS, is_fiscal
-from shared.tabular.calendar import coverage
-from shared.tabular.cells import Kind, date_shape, text_of
-from shared.tabular.column import Column
-from shared.tabular.date_shapes import part_of
-from shared.tabular.dates import YEARS, full_year, ordinal
-from shared.tabular.words import TIME_WORDS, folded, is_month, month_numbers
+from shared.tables.calendar import coverage
+from shared.tables.cells import Kind, date_shape, text_of
+from shared.tables.column import Column
+from shared.tables.date_shapes import part_of
+from shared.tables.dates import YEARS, full_year, ordinal
+from shared.tables.words import TIME_WORDS, folded, is_month, month_numbers
 
 UNITS = "day", "week", "month", "quarter"
 _LONGER = {*UNITS, "year"}

@@ -10,11 +10,11 @@ from shared.arrays import Ints
 from shared.history.choices import NONE, Choices
 from shared.history.headers import is_label, is_plain_demand, is_plain_product, meaning
 from shared.history.outline import usual_grain
-from shared.tabular.account import Account, Mask, listed, quoted, rows_named
-from shared.tabular.cells import Kind, text_of
-from shared.tabular.column import Column
-from shared.tabular.table import Table
-from shared.tabular.words import folded, is_total, words_of
+from shared.tables.cells import Kind, text_of
+from shared.tables.column import Column
+from shared.tables.reading_log import Account, Mask, listed, quoted, rows_named
+from shared.tables.table import Table
+from shared.tables.words import folded, is_total, words_of
 
 _FEW_MEASURES = 12
 _MANY = 10_000

@@ -18,11 +18,11 @@ from shared.history.slots import Slots, place_rows, warn_of_the_future
 from shared.history.timeline import find_dates, find_numbering
 from shared.limits import MAX_AMOUNT, MAX_HISTORY_CELLS, MAX_PERIODS
 from shared.periods import Period
-from shared.tabular.account import Account, counted, listed, quoted, rows_named
-from shared.tabular.cells import Kind
-from shared.tabular.column import Column
-from shared.tabular.numbers import read_numbers
-from shared.tabular.table import Table
+from shared.tables.cells import Kind
+from shared.tables.column import Column
+from shared.tables.numbers import read_numbers
+from shared.tables.reading_log import Account, counted, listed, quoted, rows_named
+from shared.tables.table import Table
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ import numpy as np
 
 from shared.arrays import Floats
 from shared.history.slots import tidy
-from shared.tabular.account import Account, counted, rows_named
-from shared.tabular.cells import Kind
-from shared.tabular.column import Column
-from shared.tabular.table import Table
-from shared.tabular.words import words_of
+from shared.tables.cells import Kind
+from shared.tables.column import Column
+from shared.tables.reading_log import Account, counted, rows_named
+from shared.tables.table import Table
+from shared.tables.words import words_of
 
 _NOT_ORDERS = words_of(
     """return returned refund refunded cancelled canceled void retoure gutschrift storno

@@ -8,13 +8,13 @@ from shared.arrays import Floats
 from shared.errors import InputError
 from shared.history.headers import KEYS, TIME_MEANINGS, is_fiscal, is_plain_demand, is_price
 from shared.history.periods import Timeline
-from shared.tabular.account import Account, listed
-from shared.tabular.calendar import Calendar, weekdays
-from shared.tabular.cells import UNSAVED, Kind
-from shared.tabular.column import Column
-from shared.tabular.numbers import rough_numbers, unit_of
-from shared.tabular.table import Table
-from shared.tabular.words import is_total
+from shared.tables.calendar import Calendar, weekdays
+from shared.tables.cells import UNSAVED, Kind
+from shared.tables.column import Column
+from shared.tables.numbers import rough_numbers, unit_of
+from shared.tables.reading_log import Account, listed
+from shared.tables.table import Table
+from shared.tables.words import is_total
 
 _CURRENCY = re.compile("[$€£¥₹₽%]|usd|eur|gbp|chf|kr|zł")
 _LEAST_ROWS_TO_JUDGE = 8

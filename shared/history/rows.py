@@ -7,12 +7,12 @@ from shared.errors import InputError
 from shared.history.headers import is_label
 from shared.history.periods import Timeline, grain
 from shared.history.totals import sums_of_neighbours, sums_of_series
-from shared.tabular.account import Account, Mask, rows_named
-from shared.tabular.cells import Kind
-from shared.tabular.column import Column
-from shared.tabular.numbers import rough_numbers
-from shared.tabular.table import Table
-from shared.tabular.words import is_total
+from shared.tables.cells import Kind
+from shared.tables.column import Column
+from shared.tables.numbers import rough_numbers
+from shared.tables.reading_log import Account, Mask, rows_named
+from shared.tables.table import Table
+from shared.tables.words import is_total
 
 
 def data_rows(

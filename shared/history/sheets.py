@@ -9,11 +9,11 @@ from shared.history.choices import Choices
 from shared.history.headers import TIME_MEANINGS, meaning
 from shared.history.layout import find_table
 from shared.history.roles import check_formulas
-from shared.tabular.account import Account, listed, quoted, rows_named
-from shared.tabular.cells import UNSAVED, Kind
-from shared.tabular.column import Column
-from shared.tabular.reader import read_grids
-from shared.tabular.table import Table
+from shared.tables.cells import UNSAVED, Kind
+from shared.tables.column import Column
+from shared.tables.reader import read_grids
+from shared.tables.reading_log import Account, listed, quoted, rows_named
+from shared.tables.table import Table
 
 _FEW_ROWS = 6
 

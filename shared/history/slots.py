@@ -10,9 +10,9 @@ from shared.arrays import Floats, Ints
 from shared.errors import InputError
 from shared.history.periods import Timeline
 from shared.periods import Period
-from shared.tabular.account import Account, counted
-from shared.tabular.calendar import Calendar, own_period, own_steps, week_start, weekdays
-from shared.tabular.table import Table
+from shared.tables.calendar import Calendar, own_period, own_steps, week_start, weekdays
+from shared.tables.reading_log import Account, counted
+from shared.tables.table import Table
 
 _LENGTHS = {"workday": 1, "day": 1, "week": 7, "month": 30, "quarter": 91, "year": 365}
 _LEAST_DAYS_TO_JUDGE = 20

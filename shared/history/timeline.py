@@ -10,15 +10,15 @@ from shared.errors import InputError
 from shared.history.choices import NONE, Choices
 from shared.history.headers import KEYS, TIME_MEANINGS, is_fiscal, is_later_date
 from shared.history.periods import Timeline, from_numbers, from_parts, in_years, numbers_in
-from shared.tabular import DateOrder
-from shared.tabular.account import Account, listed
-from shared.tabular.calendar import coverage, distinct_days
-from shared.tabular.cells import Kind, date_shape
-from shared.tabular.column import Column
-from shared.tabular.dates import SERIALS, YEARS, full_year, no_date, read_dates, shapes_of
-from shared.tabular.numbers import rough_numbers
-from shared.tabular.table import Table
-from shared.tabular.words import month_numbers
+from shared.tables import DateOrder
+from shared.tables.calendar import coverage, distinct_days
+from shared.tables.cells import Kind, date_shape
+from shared.tables.column import Column
+from shared.tables.dates import SERIALS, YEARS, full_year, no_date, read_dates, shapes_of
+from shared.tables.numbers import rough_numbers
+from shared.tables.reading_log import Account, listed
+from shared.tables.table import Table
+from shared.tables.words import month_numbers
 
 _LEAST_COVERAGE = 0.25  # The share of a calendar that unnamed numbers must fill to be dates.
 _LIKE_A_DATE = re.compile(

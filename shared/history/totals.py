@@ -3,10 +3,10 @@
 import numpy as np
 
 from shared.arrays import Floats, Ints
-from shared.tabular.account import Account, Mask, listed, quoted
-from shared.tabular.cells import text_of
-from shared.tabular.column import Column
-from shared.tabular.words import is_total, words_of
+from shared.tables.cells import text_of
+from shared.tables.column import Column
+from shared.tables.reading_log import Account, Mask, listed, quoted
+from shared.tables.words import is_total, words_of
 
 _ALL = words_of("all alle tous toutes todos todas tutti tutte wszystkie все overall 全体 全部")
 _LEAST_PERIODS = 6

@@ -11,14 +11,14 @@ from shared.errors import InputError
 from shared.history.headers import TIME_MEANINGS, is_plain_demand, meaning
 from shared.history.outline import carried, unfold, usual_grain
 from shared.history.periods import UNITS, grain
-from shared.tabular.account import Account, listed
-from shared.tabular.cells import Kind, date_shape
-from shared.tabular.column import Column
-from shared.tabular.date_shapes import part_of
-from shared.tabular.dates import SERIALS
-from shared.tabular.grid import Grid
-from shared.tabular.table import Table
-from shared.tabular.words import folded, is_total
+from shared.tables.cells import Kind, date_shape
+from shared.tables.column import Column
+from shared.tables.date_shapes import part_of
+from shared.tables.dates import SERIALS
+from shared.tables.grid import Grid
+from shared.tables.reading_log import Account, listed
+from shared.tables.table import Table
+from shared.tables.words import folded, is_total
 
 _TOP_ROWS = 50
 _NO_YEAR = re.compile(r"\d\d?(/\d\d?|\.\d\d?\.)")

@@ -12,7 +12,7 @@ from shared.errors import ServiceError
 from shared.files.validation import describe
 from shared.protocol import Problem
 from supplier_service.access.refusals import REFUSALS, Refusal
-from supplier_service.execution.turns import QueueFullError
+from supplier_service.execution.fair_queue import QueueFullError
 from supplier_service.ledger.contracts import IdempotencyConflictError
 
 _RETRY = {"Retry-After": "1"}

@@ -8,7 +8,7 @@ import typer
 
 from shared.errors import InputError
 from shared.periods import Period
-from shared.tabular import DateOrder
+from shared.tables import DateOrder
 from shared.terminal import JsonFlag, print_json, say, tell
 from supplier_service.commands.table_options import Columns, Decimal, Sheet, ambiguous
 
@@ -51,12 +51,12 @@ def import_plant(
 ) -> None:
     """Write a plant file from a bill of materials."""
     from shared.files.writing import write_new
-    from supplier_service.plant.bill_of_materials.importing import (
+    from supplier_service.importing.importing import (
         BILL_ROLES,
         PART_ROLES,
         import_plant,
     )
-    from supplier_service.plant.tables.sheet import Source, named_columns
+    from supplier_service.importing.sheet import Source, named_columns
 
     bill_columns = named_columns(column or [], "--column", BILL_ROLES)
     part_columns = named_columns(parts_column or [], "--parts-column", PART_ROLES)

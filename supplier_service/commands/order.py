@@ -36,11 +36,11 @@ def order(
 ) -> None:
     """Say what each stage should start now, given its stock on hand and on order."""
     from shared.files.writing import check_outputs, write_text
+    from supplier_service.importing.sheet import Source, named_columns
+    from supplier_service.importing.stock_table import STOCK_ROLES, read_stock
     from supplier_service.plant.case import load_case
     from supplier_service.plant.file import source_files
     from supplier_service.plant.order_history import with_history
-    from supplier_service.plant.tables.sheet import Source, named_columns
-    from supplier_service.plant.tables.stock_table import STOCK_ROLES, read_stock
 
     decimal = choices.decimal
     if history is None:  # STOCK is then the only table that these options can mean.

@@ -103,7 +103,7 @@ def warm_up() -> None:
     """Compile the planner now, so that the first plan or server need not."""
     from supplier_service.execution import backend
 
-    backend.warm_up()
+    backend.compile_kernels()
 
 
 def _backend(scheduler: str | None) -> "Backend":

@@ -58,7 +58,7 @@ def simulate(
     else:
         points, warnings = _read_points(hedging_points, case), ()
 
-    from shared.fitting.process import demand_under
+    from shared.demand.fitting import demand_under
     from supplier_service import simulation
     from supplier_service.report import simulation_output
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from shared.tabular import DecimalMark
+from shared.tables import DecimalMark
 
 
 def ambiguous(summary: str, metavar: str | None = None) -> object:

@@ -49,11 +49,11 @@ def _check_finite(*numbers: float) -> None:
         raise UnmeetableTermsError("No finite stock is known to keep this promise.")
 
 
-def warm_up() -> None:
+def compile_kernels() -> None:
     """Load the planner and compile its kernels. A server with a cluster never needs to."""
     from supplier_service import planning
 
-    planning.warm_up()
+    planning.compile_kernels()
 
 
 class Backend(Protocol):

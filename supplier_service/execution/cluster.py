@@ -12,7 +12,7 @@ from distributed import Client, KilledWorker, WorkerPlugin
 from distributed.comm.addressing import get_address_host_port
 
 from shared.errors import InputError, ServiceError
-from supplier_service.execution.backend import Job, Results, warm_up
+from supplier_service.execution.backend import Job, Results, compile_kernels
 from supplier_service.execution.workers import Workers
 
 _POLL_SECONDS = 0.25
@@ -163,7 +163,7 @@ class _Planner(WorkerPlugin):
     async def setup(self, worker: Any) -> None:
         _stop_profiling(worker)
         os.environ["SUPPLY_CONTRACTS_THREADS"] = "1"  # The worker's threads fill its cores.
-        await asyncio.to_thread(warm_up)
+        await asyncio.to_thread(compile_kernels)
 
 
 def _stop_profiling(dask_scheduler: Any) -> None:

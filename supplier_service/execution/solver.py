@@ -10,10 +10,10 @@ from typing import get_args
 
 from prometheus_client import Counter, Gauge
 
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from shared.protocol import Gradient, Savings, Terms
 from supplier_service.execution.backend import Backend, Job, Quantity, Results
-from supplier_service.execution.turns import Turns
+from supplier_service.execution.fair_queue import Turns
 from supplier_service.plant.model import Plant
 
 MAX_REMEMBERED = 4_096

@@ -7,8 +7,8 @@ from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 
-from supplier_service.execution.backend import Job, Results, warm_up
-from supplier_service.execution.turns import SPARE_PLACES
+from supplier_service.execution.backend import Job, Results, compile_kernels
+from supplier_service.execution.fair_queue import SPARE_PLACES
 
 _MAX_THREADS = 8  # Each may hold a large plant's sample, and they share one interpreter.
 
@@ -27,7 +27,7 @@ class Threads:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        self._warm = asyncio.create_task(self._warm_up())
+        self._warm = asyncio.create_task(self._compile())
         yield
         self._pool.shutdown(wait=False, cancel_futures=True)
 
@@ -35,10 +35,10 @@ class Threads:
         await asyncio.shield(self._warm)
         return await asyncio.wrap_future(self._pool.submit(job.run))
 
-    async def _warm_up(self) -> None:
+    async def _compile(self) -> None:
         _log.info("loading the planner; the first start compiles it, which takes up to a minute")
         try:
-            await asyncio.wrap_future(self._pool.submit(warm_up))
+            await asyncio.wrap_future(self._pool.submit(compile_kernels))
         except Exception:
             _log.exception("the planner cannot be loaded; supplier-service plan shows why")
             raise

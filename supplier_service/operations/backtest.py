@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from shared.arrays import Floats
+from shared.contracts.order_rule import order_for, orders_and_gaps
 from shared.errors import InputError
 from shared.limits import MIN_PERIODS_IN_TERMS
-from shared.order_rule import order_for, orders_and_gaps
 from shared.periods import Period
 from shared.protocol import Terms
 from supplier_service import planning

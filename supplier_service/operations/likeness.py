@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from shared.arrays import Floats
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 
 Name = Literal["mean", "variability", "jumps"]
 

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 
 from shared.arrays import Floats
+from shared.contracts.order_rule import burn_in
+from shared.demand.markov import MarkovProcess
 from shared.errors import UnmeetableTermsError
 from shared.limits import MIN_PERIODS_IN_TERMS
-from shared.markov import MarkovProcess
-from shared.order_rule import warm_up
 from shared.periods import Period
 from shared.protocol import Terms
 from supplier_service import planning
@@ -145,7 +145,7 @@ def _is_random(plant: Plant) -> bool:
 def _affordable_reviews(plant: Plant, terms: Terms, window: int) -> int:
     """Return how many plans fit in a few seconds. It counts work, so every machine agrees."""
     upstream = (stage.stockout_probability or 1.0 for stage in plant.stages)
-    misses = min(*terms.allowances, *upstream) * (window - warm_up(window))
+    misses = min(*terms.allowances, *upstream) * (window - burn_in(window))
     uses = len(plant.uses)
     work = _RANDOM_WORK + _RANDOM_WORK_OF_A_USE * uses if _is_random(plant) else uses
     work += _WORK_OF_A_CHAIN * (misses < FEWEST_STOCKOUTS)

@@ -1,6 +1,6 @@
 """Problem (16): from a plant and terms to the cheapest plan that keeps the promise. No I/O."""
 
-from supplier_service.planning.kernels import warm_up
+from supplier_service.planning.kernels import compile_kernels
 from supplier_service.planning.planner import cost, gradient, hedging_points, plan, quote
 from supplier_service.planning.results import Plan, Quote, StagePlan, UsePlan
 
@@ -9,10 +9,10 @@ __all__ = [
     "Quote",
     "StagePlan",
     "UsePlan",
+    "compile_kernels",
     "cost",
     "gradient",
     "hedging_points",
     "plan",
     "quote",
-    "warm_up",
 ]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shared.arrays import Ints
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from shared.protocol import Terms
 from supplier_service.planning.numerics.chains import RecurrentChain
 from supplier_service.planning.numerics.network import Network

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from shared.arrays import Floats
-from shared.markov import MarkovProcess
-from shared.order_rule import warm_up
+from shared.contracts.order_rule import burn_in
+from shared.demand.markov import MarkovProcess
 from shared.protocol import Lateness
 from supplier_service.planning.arrangement import Arrangement
 from supplier_service.planning.importance_sampling.tails import Tails
@@ -59,7 +59,7 @@ def solve_on_history(
     arrangement: Arrangement, orders: Floats, levels: list[ServiceLevel], floors: Floats | None
 ) -> Replayed:
     """Return the cheapest plan found that meets each level on the orders, at or above `floors`."""
-    network, first = arrangement.network, warm_up(len(orders))
+    network, first = arrangement.network, burn_in(len(orders))
     runs, room = HistoryRuns(network, orders), SAMPLE_VALUES // int(network.sizes.sum())
     samples = {stage: Tails.of(runs.tail(stage)) for stage in {level.stage for level in levels}}
     promises = [_Promised(level, samples[level.stage], orders, first) for level in levels]

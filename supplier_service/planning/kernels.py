@@ -7,7 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from shared.compiling import compile_in_parallel
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from supplier_service.planning.arrangement import arrange
 from supplier_service.planning.importance_sampling.drawing import draw_paths
 from supplier_service.planning.importance_sampling.sampler import Sampler
@@ -19,7 +19,7 @@ from supplier_service.planning.numerics.shortfalls import sample_shortfalls
 from supplier_service.plant.model import Plant, Stage
 
 
-def warm_up() -> None:
+def compile_kernels() -> None:
     """Compile or load every kernel, so that the first real plan runs at full speed."""
     compile_missing_kernels()
     _run_the_sampler()

@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from shared.arrays import Floats
+from shared.contracts.order_rule import burn_in
 from shared.errors import UnmeetableTermsError
 from shared.limits import MIN_MEAN_DEMAND
-from shared.order_rule import warm_up as warm_up_slots
 from shared.protocol import Gradient, Terms
 from supplier_service.planning.arrangement import Arrangement, arrange, service_levels
 from supplier_service.planning.differences import differences, differences_by_proof
@@ -78,7 +78,7 @@ def _solved(plant: Plant, terms: Terms) -> _Solved:
 
 def _on_chain(terms: Terms) -> Terms:
     """Return the terms with a chain of the supplier's own fitting in place of any history."""
-    from shared.fitting.process import demand_under  # Only a history needs it.
+    from shared.demand.fitting import demand_under  # Only a history needs it.
 
     keys = dict.fromkeys(("history", "smoothing", "pack_size"))
     return terms.model_copy(update=keys | {"demand": demand_under(terms)})
@@ -86,7 +86,7 @@ def _on_chain(terms: Terms) -> Terms:
 
 def _too_short(plant: Plant, terms: Terms, slots: int) -> bool:
     upstream = (stage.stockout_probability or 1.0 for stage in plant.stages)
-    return min(*terms.allowances, *upstream) * (slots - warm_up_slots(slots)) < FEWEST_STOCKOUTS
+    return min(*terms.allowances, *upstream) * (slots - burn_in(slots)) < FEWEST_STOCKOUTS
 
 
 def _replayed(plant: Plant, terms: Terms, history: Floats | None) -> Replayed | None:

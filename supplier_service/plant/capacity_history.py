@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from shared.demand.cautions import cautions
+from shared.demand.fitting import fit_process
+from shared.demand.markov import MarkovProcess
 from shared.errors import InputError
 from shared.files.reading import validated
-from shared.fitting.cautions import cautions
-from shared.fitting.process import fit_process
 from shared.history.choices import Choices
 from shared.history.reader import read_history
-from shared.markov import MarkovProcess
 from shared.model import Model
 from shared.terminal import tell
 

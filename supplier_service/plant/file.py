@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from shared.demand.markov import MarkovProcess
 from shared.errors import InputError
 from shared.files.reading import composed, read_toml, validated
 from shared.limits import MAX_STAGES
-from shared.markov import MarkovProcess
 from shared.model import Amount, Model
 from supplier_service.plant.model import Plant, Stage
 

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
+from shared.demand.markov import MarkovProcess
 from shared.errors import InputError, UnmeetableTermsError
 from shared.limits import MAX_LOAD, MAX_STAGES
-from shared.markov import MarkovProcess
 from shared.model import Amount, Model, Probability, StockoutProbability
 from shared.periods import Period
 from shared.protocol import Terms

@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from shared.demand.markov import MarkovProcess
 from shared.errors import InputError, UnmeetableTermsError
 from shared.limits import MIN_MEAN_DEMAND, MIN_PERIODS_IN_TERMS
-from shared.markov import MarkovProcess
 from shared.report.numbers import amount
 from shared.terminal import tell
 from supplier_service.plant.case import Case

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from shared.order_rule import warm_up
+from shared.contracts.order_rule import burn_in
 from shared.periods import IN_A_YEAR
 from shared.report.numbers import amount, at_least
 from supplier_service.planning.results import Plan
@@ -36,7 +36,7 @@ def figures(case: Case, plan: Plan) -> list[Figures]:
     plant, orders = case.plant, case.orders
     mean = case.terms.demand.mean
     if orders is not None:
-        mean = float(orders[warm_up(len(orders)) :].mean() or orders.mean())
+        mean = float(orders[burn_in(len(orders)) :].mean() or orders.mean())
     points = {stage.name: stage.hedging_point for stage in plan.stages}
     # What the parts in one unit of each stage cost to hold. All its uses have the same parts.
     units = dict(zip(points, plant.units, strict=True))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from shared.arrays import Floats
+from shared.contracts.order_rule import burn_in
 from shared.errors import InputError
-from shared.order_rule import warm_up
 from supplier_service.plant.model import Plant
 from supplier_service.simulation.hedging_points import HedgingPoints, by_use
 from supplier_service.simulation.memory import longest_path
@@ -96,7 +96,7 @@ def replay(
         filled=orders * (1 - means.unfilled / np.where(means.demand > 0, means.demand, 1)),
         costs=means.cost,
         replays=replays,
-        first_counted=warm_up(len(orders)),
+        first_counted=burn_in(len(orders)),
     )
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shared.arrays import Floats, Ints
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from supplier_service.plant.model import Plant
 from supplier_service.simulation.hedging_points import HedgingPoints, by_use, final_first
 from supplier_service.simulation.memory import memory
@@ -15,7 +15,7 @@ from supplier_service.simulation.shop_floor import ShopFloor, Sums
 
 _FEWEST_BATCHES, _MOST_BATCHES = 10, 100
 _MEMORIES_IN_A_BATCH = 10
-_AFFORDABLE_WARM_UP = 1_000_000
+_AFFORDABLE_BURN_IN = 1_000_000
 _SHORTEST_HOLD = 100
 _FEWEST_DRAWS = 1_000
 _STEPS_BETWEEN_INTERRUPTS = 50_000_000  # Compiled code does not hear Ctrl-C.
@@ -84,18 +84,18 @@ def simulate(
     settling = memory(plant, demand)
     batch_cycle = max((s.batch or 0) / u for s, u in zip(plant.stages, plant.units, strict=True))
     long_batch = math.ceil(_MEMORIES_IN_A_BATCH * (settling + batch_cycle / demand.mean))
-    warm_up = min(long_batch, max(slots, _AFFORDABLE_WARM_UP))
+    burn_in = min(long_batch, max(slots, _AFFORDABLE_BURN_IN))
     batches = min(max(slots // long_batch, _FEWEST_BATCHES), _MOST_BATCHES, slots)
     lengths = _even_parts(slots, batches)
     varies = any(stage.lead_time.varies for stage in plant.stages)
-    settle = math.ceil(min(settling, warm_up / _MEMORIES_IN_A_BATCH)) if varies else 0
+    settle = math.ceil(min(settling, burn_in / _MEMORIES_IN_A_BATCH)) if varies else 0
     hold = max(2 * settle, _SHORTEST_HOLD) if varies else None
 
-    total = warm_up + slots if hold is None else 2 * (warm_up + slots) + (batches + 1) * settle
+    total = burn_in + slots if hold is None else 2 * (burn_in + slots) + (batches + 1) * settle
     floor = ShopFloor(plant, demand, [points], slots=total, seed=seed)
     floor.start(floor.draw_states(1)[0])
     totals, counts, draws = np.zeros((batches + 1, len(Sums._fields))), [], []
-    for length, batch in zip([warm_up, *lengths.tolist()], totals[:, None], strict=True):
+    for length, batch in zip([burn_in, *lengths.tolist()], totals[:, None], strict=True):
         draws.append(_run_batch(floor, length, settle, hold, len(plant.uses), batch))
         counts.append(floor.stockouts)
     sums, stockouts = floor.in_products(totals[1:]), np.diff(counts, axis=0)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from shared.arrays import Floats, Ints
+from shared.demand.markov import MarkovProcess
 from shared.errors import InputError
-from shared.markov import MarkovProcess
 from supplier_service.plant.model import Plant
 from supplier_service.simulation.hedging_points import final_first
 from supplier_service.simulation.slots import CHAIN, GUIDE_BITS, USE, Floor, Schedule, advance

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shared.arrays import Floats, Ints
+from shared.arrays import Counts, Floats, Indices, Ints, States
 from shared.compiling import hot_kernel
 from supplier_service.planning.importance_sampling.paths import (
     NEVER,
@@ -23,7 +23,6 @@ from supplier_service.planning.importance_sampling.twisting import (
 )
 from supplier_service.planning.importance_sampling.twists import Twists
 from supplier_service.planning.importance_sampling.weights import Mixture, weigh
-from supplier_service.planning.numerics.arrays import Counts, Indices, States
 from supplier_service.planning.numerics.budget import OverBudgetError
 from supplier_service.planning.numerics.chains import PackedChains
 from supplier_service.planning.numerics.draws import START

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shared.arrays import Floats, Ints
+from shared.arrays import Floats, Indices, Ints, States
 from shared.compiling import hot_part
-from supplier_service.planning.numerics.arrays import Indices, States
 from supplier_service.planning.numerics.chains import PackedChains
 from supplier_service.planning.numerics.draws import DEMAND, START, Aliases, next_state, noise
 from supplier_service.planning.numerics.network import Network

@@ -13,8 +13,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from shared.arrays import Floats, Ints
-from supplier_service.planning.numerics.arrays import Counts, States
+from shared.arrays import Counts, Floats, Ints, States
 from supplier_service.planning.numerics.chains import visits
 from supplier_service.planning.numerics.smoothing import maxima
 

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from shared.arrays import Floats
+from shared.arrays import Floats, Indices
 from shared.compiling import hot_part
 from supplier_service.planning.importance_sampling.paths import Layout, Path
 from supplier_service.planning.importance_sampling.twists import Twists
-from supplier_service.planning.numerics.arrays import Indices
 from supplier_service.planning.numerics.chains import PackedChains
 from supplier_service.planning.numerics.draws import (
     DEMAND,

@@ -10,14 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared.arrays import Floats, Ints
+from shared.arrays import Floats, Indices, Ints
 from supplier_service.planning.importance_sampling.moments import (
     through_delay,
     through_stage,
     tilted,
 )
 from supplier_service.planning.importance_sampling.proposals import Proposal
-from supplier_service.planning.numerics.arrays import Indices
 from supplier_service.planning.numerics.decay import scaled_cumulant
 from supplier_service.planning.numerics.draws import Aliases, alias_tables
 from supplier_service.planning.numerics.network import Network

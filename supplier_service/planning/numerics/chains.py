@@ -7,10 +7,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from shared.arrays import Floats
+from shared.arrays import Counts, Floats, Indices, States
 from shared.compiling import hot_kernel
-from shared.markov import MarkovProcess
-from supplier_service.planning.numerics.arrays import Counts, Indices, States
+from shared.demand.markov import MarkovProcess
 from supplier_service.planning.numerics.draws import Aliases, alias_tables
 
 

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shared.arrays import Floats, Ints
+from shared.arrays import Floats, Indices, Ints
 from shared.compiling import hot_part
-from supplier_service.planning.numerics.arrays import Indices
 from supplier_service.planning.numerics.draws import LEAD_TIME_STREAM, noise, uniform
 from supplier_service.plant.lead_time import LeadTime
 

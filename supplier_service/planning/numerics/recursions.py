@@ -14,9 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shared.arrays import Floats, Ints
+from shared.arrays import Counts, Floats, Indices, Ints, States
 from shared.compiling import hot_kernel, hot_part
-from supplier_service.planning.numerics.arrays import Counts, Indices, States
 from supplier_service.planning.numerics.chains import PackedChains
 from supplier_service.planning.numerics.draws import (
     DEMAND,

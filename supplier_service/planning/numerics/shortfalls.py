@@ -10,8 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from shared.arrays import Floats, Ints
-from supplier_service.planning.numerics.arrays import Counts, States
+from shared.arrays import Counts, Floats, Ints, States
 from supplier_service.planning.numerics.budget import SAMPLE_VALUES
 from supplier_service.planning.numerics.chains import visits
 from supplier_service.planning.numerics.network import Network
@@ -97,24 +96,24 @@ def sample_shortfalls(
     network, chains = recursions.network, recursions.network.forward
     slots = int(min(budget / recursions.work_per_slot, _MAX_SLOTS))
     lead_in, settling = network.longest_delay, _settling_time(network)
-    warm_up = int(min(settling, slots / 3))
+    burn_in = int(min(settling, slots / 3))
     cycle = network.batches.max() / network.demand.mean
     memory = max(network.recovery_time, network.demand.memory, lead_in / 4, cycle / 16)
     snapshots = min(snapshots, SAMPLE_VALUES // int(network.sizes.sum()))
-    stride = max(1, int(min(memory, (slots - warm_up) / snapshots)))
+    stride = max(1, int(min(memory, (slots - burn_in) / snapshots)))
     times = np.empty(snapshots, np.int64)
-    states = np.empty(lead_in + warm_up + stride * snapshots + 1, np.uint8)
-    draw_demand(chains, seed, lead_in + warm_up, stride, states, times)
+    states = np.empty(lead_in + burn_in + stride * snapshots + 1, np.uint8)
+    draw_demand(chains, seed, lead_in + burn_in, stride, states, times)
     demands = chains.levels[0].take(states)
 
     restarts, hold = 1.0, len(states)
     if network.varies:
-        warm_up += 4 * int(chains.sizes.max()) * bool(network.limited)  # For chains in cycles.
-        restarts = min(max(budget / 2 / recursions.work_per_slot / (warm_up + 1), 1), snapshots)
+        burn_in += 4 * int(chains.sizes.max()) * bool(network.limited)  # For chains in cycles.
+        restarts = min(max(budget / 2 / recursions.work_per_slot / (burn_in + 1), 1), snapshots)
         hold = math.ceil(stride * snapshots / restarts) if restarts < snapshots else 1
-    schedule = Restarts(hold, warm_up, len(states))
+    schedule = Restarts(hold, burn_in, len(states))
     values, starts, stops = recursions.run(demands, times, seed, schedule, slopes=slopes)
-    run = restarts * warm_up + stride * snapshots * (hold > 1)
+    run = restarts * burn_in + stride * snapshots * (hold > 1)
     independent = min(snapshots, stride * snapshots / memory / 4)
     return SampledShortfalls(
         network=network,

@@ -6,8 +6,8 @@ from pytest import approx
 
 from buyer_agent.negotiation.method import Method
 from buyer_agent.negotiation.search import negotiate
+from shared.demand.markov import MarkovProcess
 from shared.errors import InputError, QuestionLimitError, TooLooseError
-from shared.markov import MarkovProcess
 from shared.protocol import Lateness, Savings
 from supplier_service import planning
 from supplier_service.plant.model import Plant

@@ -13,7 +13,7 @@ from supplier_service import planning
 from supplier_service.access import rate_limiter
 from supplier_service.api import body, guard
 from supplier_service.api.logs import JsonLines
-from supplier_service.execution import solver, turns
+from supplier_service.execution import fair_queue, solver
 from supplier_service.ledger.buyers import revoke_key
 from supplier_service.planning.results import Quote
 from tests.service_in_thread import service_in_loop, service_in_thread
@@ -158,7 +158,7 @@ async def test_a_key_revoked_during_the_solve_signs_nothing(service, backend):
 async def test_a_full_queue_refuses_only_new_work_of_those_who_fill_it(
     service, backend, monkeypatch
 ):
-    monkeypatch.setattr(turns, "MAX_WAITING", 2)
+    monkeypatch.setattr(fair_queue, "MAX_WAITING", 2)
     acme = service.client("acme")
     asked = [*await flood(service, acme, 2), ask(acme, 1)]
     refused = await ask(acme, 3)

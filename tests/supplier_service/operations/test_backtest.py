@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from shared.protocol import Terms
 from supplier_service import planning
 from supplier_service.operations.backtest import backtest

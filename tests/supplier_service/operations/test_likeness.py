@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from shared.fitting.process import fit_process
-from shared.markov import MarkovProcess
-from shared.order_rule import orders_and_gaps
+from shared.contracts.order_rule import orders_and_gaps
+from shared.demand.fitting import fit_process
+from shared.demand.markov import MarkovProcess
 from supplier_service.operations.likeness import likeness, likeness_to_chain
 from tests.two_companies import generated
 

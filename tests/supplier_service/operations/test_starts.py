@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 import pytest
 
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from supplier_service.operations.starts import starts
 from supplier_service.plant.model import Plant
 from supplier_service.plant.stock import StockCounts

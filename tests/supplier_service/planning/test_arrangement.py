@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from supplier_service.planning import cost, plan
 from supplier_service.plant.model import Plant, Stage
 from supplier_service.simulation import simulate

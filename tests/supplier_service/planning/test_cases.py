@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from benchmarks.random_plants import random_case
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from supplier_service.planning import cost, gradient, plan, planner
 from supplier_service.plant.model import Plant
 from supplier_service.simulation import simulate

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from scipy.optimize import minimize, minimize_scalar
 
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from supplier_service.planning import plan
 from supplier_service.planning.numerics.chains import RecurrentChain
 from supplier_service.planning.numerics.decay import decay_rate

@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 from scipy.stats import binom
 
+from shared.demand.markov import MarkovProcess
 from shared.errors import UnmeetableTermsError
-from shared.markov import MarkovProcess
 from supplier_service.planning import gradient, plan, planner
 from supplier_service.planning.numerics import budget
 from tests.plants import hedging_points, independent, lead_time_demand, line, terms_of

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from shared.protocol import Terms
 from supplier_service.planning import cost, gradient, plan
 from supplier_service.simulation import simulate

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from shared.protocol import Terms
 from supplier_service import planning
 from supplier_service.plant.model import Plant, Stage

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 from scipy.stats import binom
 
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from supplier_service.planning import cost, gradient, plan
 from supplier_service.simulation import simulate
 from tests.plants import case, hedging_points, independent, lead_time_demand, line, terms_of

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 from scipy.stats import gamma
 
+from shared.demand.markov import MarkovProcess
 from shared.errors import InputError, UnmeetableTermsError
-from shared.markov import MarkovProcess
 from shared.protocol import Terms
 from supplier_service.plant.file import load_plant
 from supplier_service.plant.model import WrongPeriodError

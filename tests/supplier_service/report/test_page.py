@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from supplier_service import planning
 from supplier_service.planning import Plan, StagePlan
 from supplier_service.plant.case import Case, load_case

@@ -1,7 +1,7 @@
 import numpy as np
 from pytest import approx
 
-from shared.markov import MarkovProcess
+from shared.demand.markov import MarkovProcess
 from supplier_service.simulation import replay
 from tests.plants import independent, line
 

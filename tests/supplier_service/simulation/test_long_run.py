@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 from scipy.stats import binom
 
+from shared.demand.markov import MarkovProcess
 from shared.errors import InputError
-from shared.markov import MarkovProcess
 from supplier_service.plant.model import Plant, Stage
 from supplier_service.simulation import simulate
 from tests.plants import independent, line

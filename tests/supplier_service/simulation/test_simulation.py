@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from shared.demand.markov import MarkovProcess
 from shared.errors import InputError, UnmeetableTermsError
-from shared.markov import MarkovProcess
 from shared.protocol import load_terms
 from supplier_service.plant.file import load_plant
 from supplier_service.plant.model import Plant, Stage

@@ -1,0 +1,1 @@
+"""What a contract binds both companies to, worked out alike by each. No I/O."""

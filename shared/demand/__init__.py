@@ -1,0 +1,1 @@
+"""Models of demand: Markov chains and their fitting. No I/O."""

@@ -1,1 +1,0 @@
-"""From the amounts in each period to a Markov chain that keeps their mean and variance."""

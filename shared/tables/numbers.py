@@ -1,0 +1,132 @@
+"""Read a column of numbers, deciding its decimal mark from all its cells."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from shared.arrays import Floats
+from shared.limits import MAX_AMOUNT
+from shared.tables import DecimalMark
+from shared.tables.cells import PATTERNS, Cell, Kind, NumberShape, number_shape
+from shared.tables.column import Column
+from shared.tables.reading_log import Account, listed, quoted
+
+_PLAIN = {"point": str.maketrans("", "", ", "), "comma": str.maketrans(",", ".", ". ")}
+_SAMPLE = 500
+
+
+def rough_numbers(column: Column) -> Floats:
+    """Return a column's numbers, well enough to judge what it holds; NaN for other cells."""
+
+    def value(cell: Cell) -> float:
+        if isinstance(cell, float) or (cell.isascii() and cell.isdigit()):
+            return float(cell)
+        shape = number_shape(cell)
+        return _value(shape, _marks(shape)[0]) if shape else math.nan
+
+    numbers = column.spread([value(cell) for cell in column.cells])
+    return np.where(np.abs(numbers) < 1e300, numbers, np.nan)
+
+
+def unit_of(column: Column) -> str:
+    """Return the unit or currency that a column's numbers are written with, if any."""
+    return max((shape.unit for shape in _shapes(column.cells[:_SAMPLE])), default="")
+
+
+def read_numbers(
+    column: Column, others: list[Column], chosen: DecimalMark | None, account: Account
+) -> Floats:
+    """Return each row's number; NaN for an empty cell. `others` may settle the decimal mark."""
+    wrong = ~np.isin(column.kinds, (Kind.EMPTY, Kind.NUMBER))
+    if wrong.any():
+        raise column.error(f"{column.example(wrong)} is not a number; correct it or delete the row")
+    cells = column.cells
+    shapes = [number_shape(cell) if isinstance(cell, str) else None for cell in cells]
+    units = sorted({shape.unit.removesuffix("s") for shape in shapes if shape} - {""})
+    if len(units) > 1:
+        raise column.error(f"mixes {listed([quoted(unit) for unit in units])}; use one unit")
+    mark = _decimal_mark(column, shapes, others, chosen)
+    marked = "".join(shape.digits for shape in shapes if shape)
+    if "," in marked or (mark == "comma" and "." in marked):
+        account.note("Numbers are written as " + ("1,234.5." if mark == "point" else "1.234,5."))
+    numbers = column.spread(
+        [
+            cell if isinstance(cell, float) else _value(shape, mark) if shape else math.nan
+            for cell, shape in zip(cells, shapes, strict=True)
+        ]
+    )
+    if (huge := np.abs(numbers) > MAX_AMOUNT).any():
+        raise column.error(f"{column.example(huge)} is past the limit of {MAX_AMOUNT:g}")
+    return numbers
+
+
+def _decimal_mark(
+    column: Column,
+    shapes: list[NumberShape | None],
+    others: list[Column],
+    chosen: DecimalMark | None,
+) -> DecimalMark:
+    fits = [_marks(shape) if shape else ["point", "comma"] for shape in shapes]
+    point, comma = (column.spread([marks == [mark] for marks in fits]) > 0 for mark in PATTERNS)
+    if point.any() and comma.any():
+        raise column.error(
+            f"{column.example(point)} has a decimal point, but {column.example(comma)} has a "
+            "decimal comma; write them all one way"
+        )
+    against = comma if chosen == "point" else point
+    if chosen and against.any():
+        raise column.error(f"{column.example(against)} does not fit --decimal {chosen}")
+    marked = [bool(shape and {".", ","} & set(shape.digits)) for shape in shapes]
+    if chosen or point.any() or comma.any() or not any(marked):
+        return chosen or ("comma" if comma.any() else "point")
+    hints = _own_hints(column.cells)
+    if column.grid.separator == ",":
+        hints.add("point")
+    for other in others:
+        if other.kind == Kind.NUMBER:
+            sure = [
+                marks for marks in map(_marks, _shapes(other.cells[:_SAMPLE])) if len(marks) == 1
+            ]
+            hints.update(marks[0] for marks in sure)
+    if len(hints) != 1:
+        raise column.error(
+            f"{column.example(column.spread(marked) > 0)} could have three decimals or be in "
+            "the thousands; give --decimal point or --decimal comma"
+        )
+    return hints.pop()
+
+
+def _own_hints(cells: list[Cell]) -> set[DecimalMark]:
+    """Judge a column in which every mark is followed by three digits."""
+    digits = [shape.digits for shape in _shapes(cells)]
+    marked = [text for text in digits if {".", ","} & set(text)]
+    bare = max((float(text) for text in digits if text.isdigit()), default=0)
+    as_decimal: DecimalMark = "point" if "." in marked[0] else "comma"
+    as_thousands: DecimalMark = "comma" if as_decimal == "point" else "point"
+    typed = [abs(cell) for cell in cells if isinstance(cell, float)]
+    if len({text[-4] for text in marked}) > 1:
+        return {"point", "comma"}
+    if len(typed) > len(marked) and np.median(typed) >= 500:  # A workbook's true numbers are large.
+        return {as_thousands}
+    if bare >= 1000:  # Thousands are not marked here.
+        return {as_decimal}
+    if bare >= 100 and any(text.endswith("0") for text in marked):
+        return {as_thousands}  # A format that keeps the zero of 1.250 would write 980.000 too.
+    return set()
+
+
+def _shapes(cells: Iterable[Cell]) -> list[NumberShape]:
+    return [shape for cell in cells if isinstance(cell, str) and (shape := number_shape(cell))]
+
+
+def _marks(shape: NumberShape) -> list[DecimalMark]:
+    marks: list[DecimalMark] = ["point", "comma"]
+    if shape.exponent and not shape.digits.isdigit():
+        marks = ["comma" if "," in shape.digits else "point"]
+    return [mark for mark in marks if PATTERNS[mark].fullmatch(shape.digits)] or ["point"]
+
+
+def _value(shape: NumberShape, mark: DecimalMark) -> float:
+    size = float(shape.digits.translate(_PLAIN[mark]) + shape.exponent)
+    return -size if shape.negative else size

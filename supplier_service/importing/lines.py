@@ -1,0 +1,232 @@
+"""A bill's lines: which are in force, and how much of a part goes into one good parent."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from shared.tables.column import Column
+from shared.tables.reading_log import Account, quoted, rows_named
+from supplier_service.importing.headings import Role, concepts
+from supplier_service.importing.links import Link, read_structure
+from supplier_service.importing.row_status import ended_rows, phantom_rows
+from supplier_service.importing.sheet import Sheet
+
+
+@dataclass(frozen=True)
+class Line:
+    """So much of a part in one good unit of its parent."""
+
+    part: str
+    quantity: float
+    unit: str
+    row: int
+
+
+class Bill:
+    """The lines that are in force on a day. A row's amounts are read only if they are needed."""
+
+    def __init__(self, sheet: Sheet, day: date, account: Account) -> None:
+        self.sheet, self.account = sheet, account
+        self.structure = read_structure(sheet)
+        self._quantity: Role = "quantity" if sheet.column("quantity") else "total_quantity"
+        if not sheet.column(self._quantity):
+            raise sheet.lacks("quantity", "the quantities")
+        self._batch, self._explained = self._batch_role(), set[Role]()
+        self._dropped: set[int] = set()
+        self.links: dict[str, list[Link]] = {}
+        for link in self._in_force(day):
+            self.links.setdefault(link.parent, []).append(link)
+        self.ended = {link.parent for link in self.structure.links} - self.links.keys()
+        self.phantoms = self._phantoms()
+
+    def name(self, part: str) -> str:
+        """Quote a part as the bill spells it."""
+        return quoted(self.structure.spellings.get(part, part))
+
+    def own_rows(self, part: str) -> list[int]:
+        """Return the rows in force on which a part stands in the column of parts."""
+        return [i for i in self.structure.own_rows.get(part, []) if i not in self._dropped]
+
+    def lines(self, parent: str) -> list[Line]:
+        """Return an assembly's lines. Where the table lists them more than once, all must agree."""
+        listings: dict[object, list[Link]] = defaultdict(list)
+        versions = self.sheet.texts("version")
+        for link in self.links.get(parent, []):
+            listings[link.head, versions[link.index] if link.head is None else ""].append(link)
+        first, *others = [self._listing(links) for links in listings.values()] or [[]]
+        for other in others:
+            if _totals(other) != _totals(first):
+                totals = self.sheet.advice("total_quantity")
+                raise self.sheet.table.error(
+                    (other or first)[0].row,
+                    f"{self.name(parent)} has other parts or quantities here than from row "
+                    f"{(first or other)[0].row}; keep one version of its bill"
+                    + f", or give {totals} if they count all its uses"
+                    * self.structure.indented,
+                )
+        for part in _totals(first):
+            if len(rows := [line.row for line in first if line.part == part]) > 1:
+                self.account.warnings.append(
+                    f"{self.name(part)} is in {self.name(parent)} more than once, in "
+                    f"{rows_named(rows)}; the quantities were added."
+                )
+        return first
+
+    def _listing(self, links: list[Link]) -> list[Line]:
+        sizes = [self._batch_size(link) for link in links]
+        if len(known := set(filter(None, sizes))) > 1:
+            assert self._batch
+            raise self.sheet.table.error(
+                self.sheet.rows[links[0].index],
+                f"the lines of {self.name(links[0].parent)} differ in "
+                f"{self.sheet.column(self._batch)}; give them one batch size, or give "
+                f"{self.sheet.advice(self._batch, 'none')}",
+            )
+        lines, size = [], max(known, default=1.0)
+        for link in links:
+            row, given = self.sheet.rows[link.index], self.sheet.measure(self._quantity, link.index)
+            if given is None:
+                raise self.sheet.table.error(
+                    row, f"{self.name(link.part)} has no quantity; give one"
+                )
+            if given.value <= 0:
+                self.account.warnings.append(
+                    f"Row {row} was left out, since it uses up no {self.name(link.part)}."
+                )
+                continue
+            quantity = given.value / size / self._good_share(link.index)
+            unit = self.sheet.texts("unit")[link.index] or given.unit
+            lines.append(Line(link.part, quantity, unit, row))
+        return lines
+
+    def _batch_role(self) -> Role | None:
+        """Find the column that says for how many of the parent the quantities are."""
+        sheet = self.sheet
+        roles: tuple[Role, ...] = "parent_quantity", "base_quantity", "lot"
+        role = next((role for role in roles if sheet.column(role)), None)
+        quantity = sheet.column(self._quantity)
+        assert quantity
+        words = concepts(quantity.header)
+        if not role and words & {"child", "line"} and "parent_quantity" not in sheet.source.columns:
+            # Beside "Component quantity", and before it, a plain "Quantity" is the parent's.
+            for column in sheet.candidates("quantity"):
+                plain = "qty" in concepts(column.header) and not self.structure.indented
+                if plain and column.position < quantity.position:
+                    role = "parent_quantity"
+                    sheet.use(column, role)
+                    break
+        if not role and "lot" in words and "base_quantity" not in sheet.source.columns:
+            raise sheet.lacks("base_quantity", f"the size of the batch that {quantity} is for")
+        per = f"for {sheet.column(role)} units" if role else "for one unit"
+        if self._quantity == "quantity":
+            self.account.notes.append(f"A quantity is taken to be {per} of the parent.")
+        return role
+
+    def _batch_size(self, link: Link) -> float | None:
+        """Return for how many of the parent a line is, if the bill says so."""
+        role, indices = self._batch, [link.index, link.head]
+        if self._quantity == "total_quantity":
+            if not self.structure.indented:
+                raise self.sheet.lacks("quantity", "the quantity in one parent")
+            role, indices = "total_quantity", [link.head]
+        elif self.structure.indented and role != "parent_quantity":
+            is_assembly = link.part in self.links
+            indices = [link.head] if is_assembly else [link.head, link.index]
+        elif not role and link.head is not None and not self.sheet.texts("part")[link.head]:
+            role, indices = self._quantity, [link.head]  # The parent has a row to itself.
+        for index in indices:
+            if role and index is not None and (size := self.sheet.measure(role, index)):
+                if size.value <= 0:
+                    raise self.sheet.refusal(role, index, "must be above 0; correct it")
+                if role == "quantity" and size.value != 1:
+                    self.account.notes.append(
+                        f"The lines of {self.name(link.parent)} are taken to be for {size.value:g}."
+                    )
+                return size.value
+        return None
+
+    def _good_share(self, index: int) -> float:
+        scrap, good = self._share("scrap", index), self._share("yield", index)
+        if scrap is not None and not 0 <= scrap < 1:
+            raise self.sheet.refusal("scrap", index, "must be from 0 to under 100%; correct it")
+        if good is not None and not 0 < good <= 1:
+            raise self.sheet.refusal("yield", index, "must be above 0, up to 100%; correct it")
+        return (1 - (scrap or 0)) * (good or 1)
+
+    def _share(self, role: Role, index: int) -> float | None:
+        """Read a rate, as a percentage if a sign, the heading or the column's sizes show that."""
+        rate, column = self.sheet.measure(role, index), self.sheet.column(role)
+        if rate is None or column is None:
+            return None
+        largest = self.sheet.largest(role)
+        headed = any(
+            mark in column.header.lower() for mark in ("%", "perc", "pct", "proz", "pourc")
+        )
+        # A workbook keeps 5% as 0.05, whatever its heading.
+        small = largest <= 1 if role == "yield" else largest < 1
+        stored = small and (role == "yield" or bool(self.sheet.table.sheet))
+        percent = rate.unit == "%" or not small or (headed and not stored)
+        share = rate.value / 100 if percent else rate.value
+        if not rate.unit and rate.value and role not in self._explained:
+            self._explained.add(role)
+            (self.account.warnings if headed and small else self.account.notes).append(
+                f"{rate.value:g} under {column} in row {self.sheet.rows[index]} is taken as "
+                f"{100 * share:g}%, and the others likewise; write a % after each to settle it."
+            )
+        if share != (role == "yield"):
+            self.account.notes.append("Quantities are divided by the share that is not scrapped.")
+        return share
+
+    def _in_force(self, day: date) -> list[Link]:
+        """Leave out each line that is not in force, and all that is listed below it."""
+        sheet, out = self.sheet, ended_rows(self.sheet)
+        for role in ("valid_from", "valid_to"):
+            if column := sheet.column(role):
+                days = sheet.table.days(column, sheet.source.date_order)
+                days[days < date(1901, 1, 1).toordinal()] = np.nan  # Some write that for "never".
+                out[column] = (
+                    days > day.toordinal() if role == "valid_from" else days < day.toordinal()
+                )
+        links, dropped = [], self._dropped
+        of_heads = {column: self._is_of_heads(column) for column in out}
+        for link in self.structure.links:
+            marks = (out[c][link.head if of_heads[c] else link.index] for c in out)
+            if any(marks) or (self.structure.indented and link.head in dropped):
+                dropped.add(link.index)
+            else:
+                links.append(link)
+        if dropped:
+            rows = rows_named(sheet.rows[index] for index in dropped)
+            self.account.notes.append(f"Left out {rows}, not in force on {day}.")
+        return links
+
+    def _phantoms(self) -> set[str]:
+        found = set()
+        for column, marked in phantom_rows(self.sheet).items():
+            words, of_heads = concepts(column.header), self._is_of_heads(column)
+            of_parent = "parent" in words or (
+                words == {"bom", "type"} and not self.structure.indented
+            )
+            of_parent &= "structure" not in column.header.lower()
+            for link in (link for links in self.links.values() for link in links):
+                if marked[link.head if of_heads else link.index]:
+                    found.add(link.parent if of_heads or of_parent else link.part)
+        return found
+
+    def _is_of_heads(self, column: Column) -> bool:
+        """Whether a column is written once for each parent, like the parent itself."""
+        heads, part = {link.head for link in self.structure.links}, self.sheet.column("part")
+        if None in heads or self.structure.indented or not part:
+            return False
+        filled = set(np.flatnonzero(column.kinds).tolist())
+        return filled <= heads and (column.position < part.position or filled == heads)
+
+
+def _totals(lines: list[Line]) -> dict[str, str]:
+    totals = defaultdict(list)
+    for line in lines:
+        totals[line.part].append(line.quantity)
+    return {part: f"{math.fsum(quantities):.6g}" for part, quantities in totals.items()}

@@ -1,0 +1,237 @@
+"""A table whose columns have roles, found from their headings or named by the user."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from shared.errors import InputError
+from shared.files.reading import composed
+from shared.tables import DateOrder, DecimalMark
+from shared.tables.cells import Kind
+from shared.tables.column import Column
+from shared.tables.grid import Grid
+from shared.tables.reader import read_tables
+from shared.tables.reading_log import listed, quoted, rows_named
+from shared.tables.table import Table
+from shared.tables.words import folded
+from supplier_service.importing.headings import Role, role_of
+
+_NONE = "none"
+_SUFFIX = re.compile(r"(.*\d) ?(%|[^\W\d][^\d]*)")
+_PER_MANY = re.compile(r"(?i)(?:\b(?:per|pro|je|par|por)|/) ?(1[0,. ]*0)\b")
+_FEWEST_METADATA_ROWS = 3
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, and what the user has said where it is ambiguous."""
+
+    path: Path
+    sheet: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """For a role, the heading or number of its column, or "none"."""
+    prefix: str = "--"
+    """How the options for this file begin, as in --parts-column and --parts-sheet."""
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
+
+
+@dataclass(frozen=True)
+class Dimensioned:
+    """A cell's number, and any unit written after it."""
+
+    value: float
+    unit: str
+
+
+def key_of(text: str) -> str:
+    """Return what identifies a part, whatever its letter case and spacing."""
+    text = re.sub(r"""^'|^="(.*)"$""", r"\1", text)  # Two ways to keep a number as text.
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+class Sheet:
+    """A table that is read by role. It remembers which columns were used."""
+
+    def __init__(self, table: Table, source: Source) -> None:
+        self.source, self.notes = source, list(table.notes)
+        self.table = self._without_metadata(table)
+        self.rows: list[int] = self.table.rows.tolist()
+        self.used: dict[Column, Role] = {}
+        self._texts: dict[Column | None, list[str]] = {}
+        self._candidates: dict[Role, list[Column]] = {}
+        self._measures: dict[Role, list[Dimensioned | None]] = {}
+
+    def candidates(self, role: Role) -> list[Column]:
+        """Return the columns that could have a role and hold something, surest first."""
+        if role not in self._candidates:
+            self._candidates[role] = self._find(role)
+        return list(self._candidates[role])
+
+    def _find(self, role: Role) -> list[Column]:
+        if (name := self.source.columns.get(role)) is not None:
+            return [] if name == _NONE else [self.table.named(name, f"{self.source.prefix}column")]
+        named = [c for name in self.source.columns.values() for c in self.table.matching(name)]
+        free = [c for c in self.table.columns if c not in named and c.kinds.any()]
+        return sorted((c for c in free if (role_of(c.header) or [None])[0] == role), key=_rank)
+
+    def column(self, role: Role, *, even_empty: bool = False) -> Column | None:
+        """Return the one column with a role, if there is any."""
+        for column, known in self.used.items():
+            if known == role:
+                return column
+        found = [column for column in self.candidates(role) if column not in self.used]
+        if even_empty and not found:
+            found = [c for c in self.table.columns if (role_of(c.header) or [None])[0] == role]
+        rivals = [c for c in found if _rank(c) == _rank(found[0]) and c.texts != found[0].texts]
+        if rivals:
+            raise InputError(
+                f"{self.table.where}: {listed([str(c) for c in (found[0], *rivals)])} could each "
+                f"be the {role.replace('_', ' ')}; choose with {self.advice(role)}."
+            )
+        return self.use(found[0], role) if found else None
+
+    def use(self, column: Column, role: Role) -> Column:
+        """Give a column its role."""
+        self.used[column] = role
+        return column
+
+    def texts(self, role: Role) -> list[str]:
+        """Return each row's text; empty if there is no such column."""
+        return self.texts_of(self.column(role))
+
+    def texts_of(self, column: Column | None) -> list[str]:
+        """Return a column's texts, with single spaces."""
+        if column not in self._texts:
+            texts = column.texts if column else [""] * len(self.rows)
+            self._texts[column] = [" ".join(composed(text).split()) for text in texts]
+        return self._texts[column]
+
+    def measure(self, role: Role, index: int) -> Dimensioned | None:
+        """Return a row's number, or `None` if there is none. Only this row's cell must be sound."""
+        if role not in self._measures:
+            column = self.column(role)
+            self._measures[role] = self._read(column) if column else [None] * len(self.rows)
+        found = self._measures[role][index]
+        if found and math.isnan(found.value):
+            raise self.refusal(role, index, "is not a number; correct it")
+        return found
+
+    def largest(self, role: Role) -> float:
+        """Return the largest number without a unit, in a column that has been measured."""
+        return max(
+            (m.value for m in self._measures[role] if m and not m.unit and m.value > 0), default=0
+        )
+
+    def refusal(self, role: Role, index: int, complaint: str) -> InputError:
+        """Return an error that quotes a cell."""
+        cell = f"{quoted(self.texts(role)[index])} under {self.column(role)}"
+        return self.table.error(self.rows[index], f"{cell} {complaint}")
+
+    def lacks(self, role: Role, what: str) -> InputError:
+        """Return an error that says which column was not found."""
+        known = listed([str(column) for column in self.table.columns])
+        return InputError(
+            f"{self.table.where}: no column is known to give {what}; name it with "
+            f"{self.advice(role)}. The columns are {known}."
+        )
+
+    def advice(self, role: Role, heading: str = "HEADING") -> str:
+        """Write the option that names a role's column."""
+        return f"{self.source.prefix}column {role}={heading}"
+
+    def account(self) -> list[str]:
+        """Say how the table was read."""
+        read = sorted(self.used.items(), key=lambda pair: pair[0].position)
+        roles = ", ".join(f"{role.replace('_', ' ')} from {column}" for column, role in read)
+        unread = [str(c) for c in self.table.columns if c not in self.used and c.kinds.any()]
+        rest = f" Not read: {', '.join(unread)}." if unread else ""
+        return [f"{self.table.where}: read {roles}.{rest}", *self.notes]
+
+    def _read(self, column: Column) -> list[Dimensioned | None]:
+        """Take each cell's unit off, since parts mix metres and pieces, and divide "per 100"."""
+        texts = column.texts
+        matches = [_SUFFIX.fullmatch(text) for text in texts]
+        bare = column
+        if any(matches):
+            cells = [[m[1] if m else text] for m, text in zip(matches, texts, strict=True)]
+            grid = Grid.of(cells, self.table.where, column.grid.separator)
+            bare = replace(column, grid=grid, codes=grid.codes[:, 0])
+        values, numeric = np.full(len(texts), np.nan), bare.kinds == Kind.NUMBER
+        if numeric.any():
+            values[numeric] = self.table.numbers(bare.only(numeric), self.source.decimal)
+        per = _PER_MANY.search(column.header)
+        values /= int(re.sub(r"\D", "", per[1])) if per else 1
+        return [
+            Dimensioned(value, match[2] if match else "") if text.strip("-–— ") else None
+            for text, value, match in zip(texts, values.tolist(), matches, strict=True)
+        ]
+
+    def _without_metadata(self, table: Table) -> Table:
+        """Drop the rows under the header that a first column of one-letter marks sets apart."""
+        marks = table.columns[0].texts
+        count = marks.index(marks[-1])
+        if (
+            count < _FEWEST_METADATA_ROWS
+            or role_of(table.columns[0].header)
+            or set(marks[count:]) != {marks[-1]}
+            or any(len(mark) != 1 or mark.isdigit() for mark in marks)
+        ):
+            return table
+        self.notes.append(f"Left out {rows_named(table.rows[:count])}, which describe the columns.")
+        return table.only(np.arange(len(marks)) >= count)
+
+
+def _rank(column: Column) -> int:
+    return (role_of(column.header) or (None, 0))[1]
+
+
+def read_sheets(source: Source) -> list[Sheet]:
+    """Return each table in a file."""
+    named = {folded(name) for name in source.columns.values()}
+
+    def known(heading: str) -> bool:
+        return bool(role_of(heading)) or folded(heading) in named
+
+    try:
+        tables = read_tables(source.path, known, sheet=source.sheet)
+    except InputError as error:
+        raise InputError(str(error).replace(" --sheet", f" {source.prefix}sheet")) from None
+    return [Sheet(table, source) for table in tables]
+
+
+def best_sheet(sheets: list[Sheet], roles: tuple[Role, ...]) -> Sheet:
+    """Return the sheet that has columns for most of the roles."""
+
+    def score(sheet: Sheet) -> int:
+        found = {(role_of(column.header) or [None])[0] for column in sheet.table.columns}
+        named = sum(bool(sheet.table.matching(name)) for name in sheet.source.columns.values())
+        return len(found & set(roles)) + len(roles) * named
+
+    best = [sheet for sheet in sheets if score(sheet) == max(map(score, sheets))]
+    if len(best) > 1:
+        names, source = listed([quoted(sheet.table.sheet) for sheet in best]), best[0].source
+        raise InputError(
+            f"{source.path}: the sheets {names} could each be meant; give {source.prefix}sheet."
+        )
+    return best[0]
+
+
+def named_columns(entries: list[str], option: str, roles: tuple[Role, ...]) -> dict[str, str]:
+    """Read the values of an option such as `--column quantity=Menge`."""
+    columns: dict[str, str] = {}
+    for entry in entries:
+        role, _, heading = entry.partition("=")
+        role = re.sub("[- ]", "_", role.strip().lower())
+        if role not in roles or not heading.strip() or role in columns:
+            raise InputError(
+                f"{option}: {quoted(entry)} is not ROLE=HEADING with a role of its own; "
+                f"the roles are {', '.join(roles)}."
+            )
+        columns[role] = heading.strip()
+    return columns

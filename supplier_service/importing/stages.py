@@ -1,0 +1,161 @@
+"""Turn full costs into the echelon costs of holding, and days into slots."""
+
+import math
+from dataclasses import dataclass
+
+from shared.errors import InputError
+from shared.limits import MAX_STAGES
+from shared.periods import IN_A_YEAR, Period
+from shared.report.numbers import amount
+from shared.tables.reading_log import listed, quoted
+from supplier_service.importing.parts import TIME_ROLES, Duration, Parts
+from supplier_service.importing.product import Recipes
+
+_DAYS_IN_A_YEAR = 365
+_DAYS_IN_A_SLOT: dict[Period, float] = {
+    "day": 1, "workday": 1, "week": 7, "month": 365 / 12, "quarter": 365 / 4, "year": 365,
+}  # fmt: skip
+_WORKDAYS_IN_A_DAY = 5 / 7
+
+
+@dataclass(frozen=True)
+class ImportedStage:
+    """A stage of the plant file, and the figures that it was made from."""
+
+    name: str
+    description: str
+    feeds: dict[str, float]
+    bought: bool
+    cost: float
+    added_cost: float
+    holding_cost: float
+    days: Duration
+    lead_time: float
+    deviation: float
+    batch: float | None
+
+
+def stages_of(parts: Parts, recipes: Recipes, rate: float, period: Period) -> list[ImportedStage]:
+    """Return a stage for each part, the final one first. `rate` is for a year of 365 days."""
+    if len(recipes) > MAX_STAGES:
+        raise InputError(
+            f"{parts.bill.sheet.table.where}: the product has {len(recipes):,} parts, and the "
+            f"limit is {MAX_STAGES}; leave out the cheapest, or give --product an assembly."
+        )
+    given = {part: parts.cost(part) for part in recipes}
+    times = {part: parts.lead_time(part, bought=not recipes[part]) for part in recipes}
+    _check_known(parts, recipes, given, times)
+    costs, added = _costs(parts, recipes, given)
+    slot_in_years = _DAYS_IN_A_SLOT[period] / _DAYS_IN_A_YEAR
+    if period == "workday":
+        slot_in_years = 1 / IN_A_YEAR[period]
+    names, stages = parts.bill.structure.spellings, list[ImportedStage]()
+    for part, recipe in recipes.items():
+        days = times[part] or Duration(0, working=False)
+        slots = _slots(days, period)
+        stages.append(
+            ImportedStage(
+                name=names[part],
+                description=""
+                if parts.description(part) in names[part]
+                else parts.description(part),
+                feeds={names[p]: recipes[p][part] for p in recipes if part in recipes[p]},
+                bought=not recipe,
+                cost=costs[part],
+                added_cost=added[part],
+                holding_cost=rate * slot_in_years * added[part],
+                days=days,
+                # A part that arrives is used in the next slot, so that slot is part of its time.
+                lead_time=max(slots - 1, 0) if stages else slots,
+                deviation=_slots(parts.deviation(part) or Duration(0, working=False), period),
+                batch=None if recipe else parts.batch(part),
+            )
+        )
+    notes = parts.bill.account.notes
+    notes.append(
+        f"A stage's holding cost is {100 * rate:g}% a year of the cost that it adds: its own, less "
+        f"that of its parts. It is given for one {period}."
+    )
+    kind = "working" if period == "workday" else "calendar"
+    notes.append(
+        f"Times are taken as {kind} days, unless a heading or a cell gives another unit. A time of "
+        f"T {period}s is lead_time = T at the final stage, and T − 1 but at least 0 at the others."
+    )
+    if made := [parts.bill.name(p) for p in recipes if recipes[p] and (parts.batch(p) or 1) != 1]:
+        notes.append(
+            f"Only a bought-in part can have a batch, so none was given to {listed(made)}."
+        )
+    return stages
+
+
+def _slots(time: Duration, period: Period) -> float:
+    days = time.days / _WORKDAYS_IN_A_DAY if time.working and period != "workday" else time.days
+    return days / _DAYS_IN_A_SLOT[period]
+
+
+def _check_known(
+    parts: Parts,
+    recipes: Recipes,
+    costs: dict[str, float | None],
+    times: dict[str, Duration | None],
+) -> None:
+    """Refuse a bought-in part with no cost or time, and name each assembly that has no time."""
+    bill, sheet = parts.bill, parts.sheets[0]
+    if not any(one.column("cost") for one in parts.sheets):
+        if parts.table:
+            raise sheet.lacks("cost", "the costs")
+        raise InputError(
+            f"{sheet.table.where}: has no column of costs; give --parts a table with each part's "
+            f"cost and lead time, or give {sheet.advice('cost')}."
+        )
+    if not any(one.column(role) for one in parts.sheets for role in TIME_ROLES):
+        raise sheet.lacks("lead_time", "the lead times")
+    bought = [part for part in recipes if not recipes[part]]
+    for what, facts in (("cost", costs), ("lead time", times)):
+        if unknown := [part for part in bought if facts[part] is None]:
+            if missing := [bill.name(part) for part in unknown if parts.is_missing(part)]:
+                raise InputError(
+                    f"{sheet.table.where}: has no row for {listed(missing)}; add each part with "
+                    "its cost and lead time."
+                )
+            raise InputError(
+                f"{parts.place(unknown[0])}: no {what} is given for "
+                f"{listed([bill.name(part) for part in unknown])}; give one, even if it is 0."
+            )
+    for absent, lack in ((True, "has no row"), (False, "gives no lead time")):
+        untimed = [p for p in recipes if times[p] is None and parts.is_missing(p) == absent]
+        if untimed:
+            bill.account.warnings.append(
+                f"{sheet.table.where} {lack} for {', '.join(map(bill.name, untimed))}, so assembly "
+                "was taken to need no time. If it does, the plan will hold too little stock."
+            )
+    currencies = {parts.currency(part): part for part in reversed(recipes)}
+    if len(named := [(money, part) for money, part in currencies.items() if money]) > 1:
+        (one, first), (other, second) = named[:2]
+        raise InputError(
+            f"{parts.place(second)}: {bill.name(second)} is priced in {quoted(other)}, but "
+            f"{bill.name(first)} in {quoted(one)}; convert the costs to one currency."
+        )
+
+
+def _costs(
+    parts: Parts, recipes: Recipes, given: dict[str, float | None]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Return each part's full cost, which is never below that of its parts, and what it adds."""
+    bill, costs, added = parts.bill, dict[str, float](), dict[str, float]()
+    for part, recipe in reversed(recipes.items()):
+        inside, own = math.fsum(costs[p] * units for p, units in recipe.items()), given[part] or 0.0
+        costs[part] = max(own, inside)
+        added[part] = 0.0 if math.isclose(costs[part], inside) else own - inside
+        if 0 < own < inside * (1 - 1e-9):
+            bill.account.warnings.append(
+                f"{bill.name(part)} costs {amount(own, 6)}, but its parts {amount(inside, 6)}; "
+                "it was taken to add nothing. Check its cost and their quantities."
+            )
+    if plain := [bill.name(part) for part in recipes if recipes[part] and not given[part]]:
+        bill.account.notes.append(f"An assembly with no cost adds none: {listed(plain)}.")
+    if free := [bill.name(part) for part in recipes if not recipes[part] and not given[part]]:
+        bill.account.warnings.append(
+            f"A cost of 0 is given for {listed(free)}. The plan will hold such parts freely."
+        )
+    return costs, added

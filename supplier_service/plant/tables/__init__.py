@@ -1,1 +1,0 @@
-"""The tables that a supplier keeps: columns found by their roles, and the table of stock."""
