@@ -3,7 +3,7 @@
 import numpy as np
 
 from shared.demand.markov import MarkovProcess
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service.plant.model import Plant, Stage
 
 DEMANDS = ("sticky", "whole", "alternating", "often zero", "weekly")

@@ -14,7 +14,7 @@ from buyer_agent.client.supplier_client import SupplierClient
 from buyer_agent.negotiation.method import Method
 from buyer_agent.negotiation.search import negotiate
 from shared.demand.markov import MarkovProcess
-from shared.protocol import Terms, load_terms
+from shared.terms import Terms, load_terms
 from supplier_service import planning
 from supplier_service.plant.file import load_plant
 from supplier_service.simulation import simulate

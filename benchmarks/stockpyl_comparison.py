@@ -16,7 +16,7 @@ import venv
 from pathlib import Path
 
 from shared.demand.markov import MarkovProcess
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service import planning
 from supplier_service.plant.model import Plant, Stage
 from supplier_service.simulation import simulate

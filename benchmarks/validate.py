@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from benchmarks.random_plants import random_case, real_case
-from shared.protocol import load_terms
+from shared.terms import load_terms
 from supplier_service import planning
 from supplier_service.operations.points import points_of
 from supplier_service.plant.file import load_plant

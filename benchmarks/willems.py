@@ -21,7 +21,7 @@ from functools import cache
 from pathlib import Path
 
 from shared.limits import MAX_VARIATION
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service import planning
 from supplier_service.operations.points import points_of
 from supplier_service.plant.model import Plant

@@ -28,7 +28,7 @@ from shared.limits import (
 )
 from shared.model import Amount, FillRate, Model, Probability, ProductName, StockoutProbability
 from shared.periods import Period
-from shared.protocol import History, Terms
+from shared.terms import History, Terms
 
 _PerState = Annotated[tuple[Amount, ...], Field(max_length=MAX_STATES)]
 _FIRST_FIELDS = {"product", "least_levels", "greatest_levels", "service", "state_rule"}

@@ -7,7 +7,8 @@ from buyer_agent.negotiation.results import Outcome
 from buyer_agent.negotiation.search import negotiate
 from buyer_agent.negotiation.supplier import QuotingSupplier, Supplier
 from shared.errors import InputError, ServiceError, SupplyContractsError, UnmeetableTermsError
-from shared.protocol import Gradient, Savings, Terms
+from shared.protocol import Gradient, Savings
+from shared.terms import Terms
 
 __all__ = [
     "Buyer",

@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 
 from shared.demand.markov import MarkovProcess
-from shared.protocol import Terms, load_terms
+from shared.terms import Terms, load_terms
 from supplier_service.plant.file import load_plant
 from supplier_service.plant.model import Plant, Stage
 from tests.support import CASES

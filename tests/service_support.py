@@ -13,7 +13,7 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service.ledger.buyers import add_buyer
 from tests.support import PAPER, free_port, started
 from tests.tools import require

@@ -10,7 +10,8 @@ import pytest
 from buyer_agent.buyer import load_buyer
 from buyer_agent.contracts.agreed import load_agreed
 from buyer_agent.contracts.records import Progress
-from shared.protocol import Counteroffer, Offer, load_terms
+from shared.protocol import Counteroffer, Offer
+from shared.terms import load_terms
 from supplier_service.ledger.buyers import baseline_in_force, key_holder, list_buyers
 from supplier_service.ledger.contracts import Submission, first_answer, list_contracts
 from supplier_service.ledger.database import Ledger

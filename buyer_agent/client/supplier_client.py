@@ -10,7 +10,8 @@ import httpx
 from buyer_agent.client.channel import Channel
 from buyer_agent.client.replies import NotFoundError, UnknownPeriodError, parsed
 from shared.errors import ServiceError
-from shared.protocol import Comparison, Contract, Counteroffer, Gradient, Offer, Savings, Terms
+from shared.protocol import Comparison, Contract, Counteroffer, Gradient, Offer, Savings
+from shared.terms import Terms
 
 _PERIODS: dict[str, Any] = {"period": True, "baseline": {"period"}, "terms": {"period"}}
 

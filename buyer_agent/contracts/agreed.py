@@ -14,8 +14,9 @@ from shared.demand.markov import MarkovProcess
 from shared.errors import InputError
 from shared.files.reading import composed, read_json, validated
 from shared.model import Model
-from shared.protocol import Lateness, Terms, terms_in
+from shared.protocol import Lateness
 from shared.report.numbers import amount
+from shared.terms import Terms, terms_in
 
 _OTHER_FILE = "give the buyer file with which these terms were negotiated"
 

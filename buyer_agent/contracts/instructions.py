@@ -3,8 +3,8 @@
 from buyer_agent.buyer import Buyer
 from buyer_agent.negotiation.results import Outcome
 from buyer_agent.stock.rule import OrderRule
-from shared.protocol import Terms
 from shared.report.numbers import amount
+from shared.terms import Terms
 
 
 def conditions(buyer: Buyer) -> list[str]:

@@ -17,7 +17,8 @@ from buyer_agent.negotiation.space import Space
 from buyer_agent.negotiation.steps import Step, propose, retreat
 from shared.arrays import Floats
 from shared.errors import UnmeetableTermsError
-from shared.protocol import Gradient, Terms
+from shared.protocol import Gradient
+from shared.terms import Terms
 
 _SUFFICIENT_GAIN = 0.05  # Armijo's σ.
 _SHORTEST, _LONGEST = 0.2, 0.5  # Bounds on Armijo's β.

@@ -10,7 +10,8 @@ from buyer_agent.negotiation.results import Calls, Outcome, Round, StopReason
 from buyer_agent.negotiation.space import RAREST_STATE
 from buyer_agent.negotiation.supplier import Supplier
 from shared.errors import UnmeetableTermsError
-from shared.protocol import Gradient, Terms
+from shared.protocol import Gradient
+from shared.terms import Terms
 
 
 class Objective:

@@ -10,7 +10,7 @@ from itertools import product
 
 from buyer_agent.negotiation.results import Round, StopReason
 from buyer_agent.negotiation.stock_objective import StockObjective
-from shared.protocol import Terms
+from shared.terms import Terms
 
 MAX_QUESTIONS = 50
 _SMOOTHINGS = (

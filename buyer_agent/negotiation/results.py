@@ -4,7 +4,8 @@ from typing import Literal
 
 from buyer_agent.stock.rule import OrderRule
 from shared.model import Model
-from shared.protocol import Lateness, Terms
+from shared.protocol import Lateness
+from shared.terms import Terms
 
 StopReason = Literal["converged", "no_better_step", "round_limit", "question_limit", "interrupted"]
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from buyer_agent.buyer import Buyer
 from shared.arrays import Floats
-from shared.protocol import Gradient, Terms
+from shared.protocol import Gradient
+from shared.terms import Terms
 
 RAREST_STATE = 1e-12
 """A rarer state, or one that never recurs, has no meaningful price and keeps its level."""

@@ -9,8 +9,9 @@ from buyer_agent.negotiation.results import Outcome, Round, StopReason
 from buyer_agent.negotiation.supplier import QuotingSupplier, Supplier
 from buyer_agent.stock.rule import Exposure, OrderRule
 from shared.errors import InputError, ServiceError
-from shared.protocol import Lateness, Terms
+from shared.protocol import Lateness
 from shared.report.numbers import amount, at_least
+from shared.terms import Terms
 
 _DOUBT = 0.01
 """The share of its own cost by which the buyer may be wrong. Smaller savings are not believed."""

@@ -2,7 +2,8 @@
 
 from typing import Protocol, runtime_checkable
 
-from shared.protocol import Contract, Counteroffer, Gradient, Offer, Savings, Terms
+from shared.protocol import Contract, Counteroffer, Gradient, Offer, Savings
+from shared.terms import Terms
 
 
 class Supplier(Protocol):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from buyer_agent.contracts.deal import Deal
 from buyer_agent.stock.rule import Exposure, OrderRule
-from shared.protocol import Terms
+from shared.terms import Terms
 
 
 @dataclass(frozen=True)

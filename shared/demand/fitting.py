@@ -13,7 +13,7 @@ from shared.demand.markov import MarkovProcess
 from shared.demand.state_rule import StateRule, recent_demand
 from shared.demand.variance import Yardstick
 from shared.periods import Period
-from shared.protocol import Terms
+from shared.terms import Terms
 
 _MOST_STATES = 16
 _PERIODS_PER_STATE = 10

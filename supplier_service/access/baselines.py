@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from shared.protocol import Terms
+from shared.terms import Terms
 
 _ROUNDING = 1e-9
 _SAME_MEAN = 1e-6

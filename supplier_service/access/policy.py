@@ -11,7 +11,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from shared.files.reading import composed
-from shared.protocol import Comparison, Offer, Terms
+from shared.protocol import Comparison, Offer
+from shared.terms import Terms
 from supplier_service.access.baselines import is_registered, same_mean, same_orders
 from supplier_service.access.refusals import Refusal
 from supplier_service.ledger.buyers import baseline_in_force

@@ -6,7 +6,8 @@ from fastapi import APIRouter, Depends, Header, Path, Request, Response
 from fastapi.security import HTTPBearer
 
 from shared.model import Model
-from shared.protocol import Comparison, Contract, Counteroffer, Gradient, Offer, Savings, Terms
+from shared.protocol import Comparison, Contract, Counteroffer, Gradient, Offer, Savings
+from shared.terms import Terms
 from supplier_service.access.refusals import Refusal
 from supplier_service.api import examples
 from supplier_service.api.guard import BuyersRoute, confirm_key, solved

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import Literal, Protocol, TypedDict
 
 from shared.errors import UnmeetableTermsError
-from shared.protocol import Gradient, Lateness, Terms
+from shared.protocol import Gradient, Lateness
+from shared.terms import Terms
 from supplier_service.plant.model import Plant
 
 Quantity = Literal["cost", "gradient"]

@@ -11,7 +11,8 @@ from typing import get_args
 from prometheus_client import Counter, Gauge
 
 from shared.demand.markov import MarkovProcess
-from shared.protocol import Gradient, Savings, Terms
+from shared.protocol import Gradient, Savings
+from shared.terms import Terms
 from supplier_service.execution.backend import Backend, Job, Quantity, Results
 from supplier_service.execution.fair_queue import Turns
 from supplier_service.plant.model import Plant

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from shared.errors import InputError
 from shared.files.reading import composed, product_name, read_json, validated
-from shared.protocol import Terms, load_terms
+from shared.terms import Terms, load_terms
 
 
 def load_baselines(path: Path) -> list[Terms]:

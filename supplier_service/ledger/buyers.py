@@ -10,7 +10,7 @@ from sqlalchemy.exc import IntegrityError
 
 from shared.errors import InputError
 from shared.files.reading import composed
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service.ledger.database import Ledger
 from supplier_service.ledger.schema import ANONYMOUS, UNNAMED, baselines, buyers, now
 

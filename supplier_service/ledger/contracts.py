@@ -9,7 +9,8 @@ from sqlalchemy import ColumnElement, exists, select
 from sqlalchemy.exc import IntegrityError
 
 from shared.errors import InputError
-from shared.protocol import Contract, Counteroffer, Lateness, Offer, Terms
+from shared.protocol import Contract, Counteroffer, Lateness, Offer
+from shared.terms import Terms
 from supplier_service.ledger.database import Ledger
 from supplier_service.ledger.schema import answers, contracts
 

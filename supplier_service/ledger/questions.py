@@ -7,7 +7,7 @@ from contextlib import suppress
 from sqlalchemy import func, select
 from sqlalchemy.exc import IntegrityError
 
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service.ledger.database import Ledger
 from supplier_service.ledger.schema import now, questions
 

@@ -9,7 +9,7 @@ from shared.contracts.order_rule import order_for, orders_and_gaps
 from shared.errors import InputError
 from shared.limits import MIN_PERIODS_IN_TERMS
 from shared.periods import Period
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service import planning
 from supplier_service.operations.likeness import Likeness, likeness, likeness_to_chain
 from supplier_service.operations.points import points_of

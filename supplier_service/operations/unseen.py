@@ -17,7 +17,7 @@ from shared.demand.markov import MarkovProcess
 from shared.errors import UnmeetableTermsError
 from shared.limits import MIN_PERIODS_IN_TERMS
 from shared.periods import Period
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service import planning
 from supplier_service.planning.history import FEWEST_STOCKOUTS
 from supplier_service.plant.model import Plant

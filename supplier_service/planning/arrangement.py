@@ -13,7 +13,7 @@ import numpy as np
 
 from shared.arrays import Ints
 from shared.demand.markov import MarkovProcess
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service.planning.numerics.chains import RecurrentChain
 from supplier_service.planning.numerics.network import Network
 from supplier_service.planning.optimisation.problem import ServiceLevel

@@ -10,7 +10,8 @@ from shared.arrays import Floats
 from shared.contracts.order_rule import burn_in
 from shared.errors import UnmeetableTermsError
 from shared.limits import MIN_MEAN_DEMAND
-from shared.protocol import Gradient, Terms
+from shared.protocol import Gradient
+from shared.terms import Terms
 from supplier_service.planning.arrangement import Arrangement, arrange, service_levels
 from supplier_service.planning.differences import differences, differences_by_proof
 from supplier_service.planning.history import (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from shared.arrays import Floats
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service.planning.arrangement import Arrangement
 from supplier_service.planning.results import Plan, StagePlan, UsePlan
 from supplier_service.planning.validation.batch_means import CostEstimate

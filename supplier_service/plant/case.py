@@ -10,7 +10,7 @@ from shared.arrays import Floats
 from shared.errors import InputError, UnmeetableTermsError
 from shared.files.reading import composed, product_files, product_name
 from shared.periods import Period
-from shared.protocol import Terms, load_terms
+from shared.terms import Terms, load_terms
 from supplier_service.plant.file import load_plant
 from supplier_service.plant.model import Plant
 

@@ -12,8 +12,8 @@ from shared.errors import InputError, UnmeetableTermsError
 from shared.limits import MAX_LOAD, MAX_STAGES
 from shared.model import Amount, Model, Probability, StockoutProbability
 from shared.periods import Period
-from shared.protocol import Terms
 from shared.report.numbers import at_least
+from shared.terms import Terms
 from supplier_service.plant.lead_time import AnyLeadTime, LeadTime
 from supplier_service.plant.unfolding import Use, unfold
 

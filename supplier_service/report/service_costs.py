@@ -1,7 +1,7 @@
 """What looser and stricter promises would cost."""
 
 from shared.limits import MAX_FILL_RATE, MIN_STOCKOUT_PROBABILITY
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service import planning
 from supplier_service.plant.case import Case
 

@@ -9,7 +9,7 @@ import pytest
 from buyer_agent.negotiation.method import Method
 from buyer_agent.negotiation.search import negotiate
 from shared.demand.markov import MarkovProcess
-from shared.protocol import load_terms
+from shared.terms import load_terms
 from supplier_service import planning
 from supplier_service.plant.file import load_plant
 from tests.buyer_agent.examples import buyer, random_demand, variance

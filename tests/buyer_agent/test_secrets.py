@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service import planning
 from supplier_service.plant.file import load_plant
 from tests.buyer_agent.examples import write_buyer

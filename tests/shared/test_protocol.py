@@ -4,7 +4,8 @@ import pytest
 
 from shared.errors import InputError
 from shared.files.reading import validated
-from shared.protocol import Comparison, Terms, load_terms
+from shared.protocol import Comparison
+from shared.terms import Terms, load_terms
 
 HALVES = [[0.5, 0.5], [0.5, 0.5]]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service.library import Plant, plan, simulate
 from supplier_service.operations.points import points_of
 from tests.plants import case, independent, line

@@ -10,7 +10,7 @@ import pytest
 import trustme
 from pytest import approx
 
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service import planning
 from supplier_service.plant.file import load_plant
 from supplier_service.simulation import simulate

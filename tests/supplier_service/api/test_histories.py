@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from shared.limits import MAX_PERIODS_IN_TERMS, MAX_STATES
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service import planning
 from supplier_service.plant.file import load_plant
 from tests.service_in_thread import service_in_thread

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service import planning
 from supplier_service.plant.file import load_plant
 from tests.service_support import BASELINE, PLANT, SMOOTHER, offer, refusal, with_levels

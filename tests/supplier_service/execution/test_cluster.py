@@ -10,7 +10,7 @@ import pytest
 import trustme
 
 from shared.errors import UnmeetableTermsError
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service import planning
 from supplier_service.execution import cluster, workers
 from supplier_service.execution.backend import Job

@@ -1,6 +1,6 @@
 import shutil
 
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service.ledger.buyers import replace_key, revoke_key, update_baselines
 from supplier_service.ledger.contracts import list_contracts
 from tests.service_in_thread import service_in_thread

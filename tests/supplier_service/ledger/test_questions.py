@@ -1,7 +1,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service.ledger import questions
 from supplier_service.ledger.database import Ledger
 from supplier_service.ledger.questions import count_questions

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from shared.demand.markov import MarkovProcess
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service import planning
 from supplier_service.operations.backtest import backtest
 from supplier_service.operations.points import points_of

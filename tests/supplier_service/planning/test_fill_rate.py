@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from shared.demand.markov import MarkovProcess
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service.planning import cost, gradient, plan
 from supplier_service.simulation import simulate
 from tests.plants import case, hedging_points, independent, line

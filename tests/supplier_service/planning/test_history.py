@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from shared.demand.markov import MarkovProcess
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service import planning
 from supplier_service.plant.model import Plant, Stage
 from supplier_service.simulation import replay

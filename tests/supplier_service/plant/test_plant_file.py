@@ -7,7 +7,7 @@ from scipy.stats import gamma
 
 from shared.demand.markov import MarkovProcess
 from shared.errors import InputError, UnmeetableTermsError
-from shared.protocol import Terms
+from shared.terms import Terms
 from supplier_service.plant.file import load_plant
 from supplier_service.plant.model import WrongPeriodError
 from tests.support import ROOT

@@ -7,7 +7,7 @@ from pytest import approx
 
 from shared.demand.markov import MarkovProcess
 from shared.errors import InputError, UnmeetableTermsError
-from shared.protocol import load_terms
+from shared.terms import load_terms
 from supplier_service.plant.file import load_plant
 from supplier_service.plant.model import Plant, Stage
 from supplier_service.simulation import simulate
