@@ -8,11 +8,43 @@ SupplyContractsError            exit status 1
     └── QuestionLimitError      the supplier answers no new questions today
 """
 
+from typing import Self
+
 
 class SupplyContractsError(Exception):
-    """A failure whose message says where, what, and what to do, in one line."""
+    """A failure that says where, what, and what to do, and keeps them apart until it is printed.
+
+    >>> error = InputError("row 2 sums to 0.95", place='stage "motor"', remedy="make it 1")
+    >>> print(error.within("plant.toml"))
+    plant.toml, stage "motor": row 2 sums to 0.95; make it 1.
+
+    A cause that stands alone is a whole sentence, and is printed as it is.
+    """
 
     exit_status = 1
+
+    def __init__(self, cause: str = "", *, place: object = "", remedy: str = "") -> None:
+        super().__init__(cause)
+        self.place, self.cause, self.remedy = str(place), cause, remedy
+
+    def __str__(self) -> str:
+        if not (self.place or self.remedy):
+            return self.cause
+        said = "; ".join(part.removesuffix(".") for part in (self.cause, self.remedy) if part)
+        return f"{self.place}: {said}." if self.place else f"{said}."
+
+    def within(self, place: object) -> Self:
+        """Return the same error, with an outer place such as its file before its own."""
+        return self._with(place=", ".join(filter(None, [str(place), self.place])))
+
+    def advising(self, remedy: str) -> Self:
+        """Return the same error with another remedy, for a caller that knows a better one."""
+        return self._with(remedy=remedy)
+
+    def _with(self, **fields: str) -> Self:
+        other = type(self).__new__(type(self), *self.args)  # A subclass may take other arguments.
+        vars(other).update(vars(self), **fields)
+        return other
 
 
 class InputError(SupplyContractsError):

@@ -47,11 +47,11 @@ def read_bytes(path: Path, *, limit: int = MAX_FILE_BYTES) -> bytes:
         with path.open("rb") as file:
             content = file.read(limit + 1)
     except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file.") from None
+        raise InputError("there is no such file", place=path) from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+        raise InputError(f"cannot be read: {error.strerror}", place=path) from None
     if len(content) > limit:
-        raise InputError(f"{path}: is larger than the limit of {limit / 1e6:g} MB.")
+        raise InputError(f"is larger than the limit of {limit / 1e6:g} MB", place=path)
     return content
 
 
@@ -75,7 +75,9 @@ def read_text(path: Path) -> str:
         text = content.decode(unicode_encoding(content))
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
-        raise InputError(f"{path}, line {line}: is not UTF-8 or UTF-16; save as UTF-8.") from None
+        raise InputError(
+            "is not UTF-8 or UTF-16", place=f"{path}, line {line}", remedy="save as UTF-8"
+        ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -101,21 +103,21 @@ def read_json(path: Path) -> Any:
 def _parse(path: Path, language: str, loads: Callable[[str], T]) -> T:
     text = read_text(path)
     if not text.strip():
-        raise InputError(f"{path}: is empty.")
+        raise InputError("is empty", place=path)
     try:
         return loads(text)
     except RecursionError:
-        raise InputError(f"{path}: is not valid {language}: it is nested too deeply.") from None
+        raise InputError(f"is not valid {language}: it is nested too deeply", place=path) from None
     except ValueError as error:
-        hint = _hint(text, str(error))
-        raise InputError(f"{path}: is not valid {language}: {error}{hint}.") from None
+        cause = f"is not valid {language}: {error}"
+        raise InputError(cause, place=path, remedy=_hint(text, str(error))) from None
 
 
 def _hint(text: str, complaint: str) -> str:
     """Name the slip on the parser's line, if it is a common one that is hard to see."""
     number = re.search(r"line (\d+),? column", complaint)
     line = "".join(text.split("\n")[int(number[1]) - 1 :][:1]) if number else ""
-    return next((f"; {advice}" for slip, advice in _SLIPS if re.search(slip, line)), "")
+    return next((advice for slip, advice in _SLIPS if re.search(slip, line)), "")
 
 
 def without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -133,7 +135,7 @@ def validated(model: type[M], content: Any, where: object) -> M:
     try:
         return model.model_validate(content)
     except ValidationError as error:
-        raise InputError(f"{where}: {describe(error.errors())}") from None
+        raise InputError(describe(error.errors()), place=where) from None
 
 
 def composed(name: str) -> str:
@@ -154,12 +156,14 @@ def product_files(folder: Path) -> dict[str, Path]:
     try:
         paths = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".toml")
     except OSError as error:
-        raise InputError(f"{folder}: cannot be read: {error.strerror}.") from None
+        raise InputError(f"cannot be read: {error.strerror}", place=folder) from None
     files: dict[str, Path] = {}
     for path in (path for path in paths if not path.name.startswith(".")):
         name = product_name(path)
         if files.setdefault(name, path) != path:
-            raise InputError(f'{folder}: has two files for product "{name}"; keep one.')
+            raise InputError(f'has two files for product "{name}"', place=folder, remedy="keep one")
     if not files:
-        raise InputError(f"{folder}: holds no .toml file; it needs one for each product.")
+        raise InputError(
+            "holds no .toml file", place=folder, remedy="it needs one for each product"
+        )
     return files

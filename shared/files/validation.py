@@ -1,7 +1,7 @@
 """Turn pydantic's report into one line that names the place and the cause."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 Location = Sequence[int | str]
 
@@ -25,20 +25,38 @@ _CAUSES = {
 }
 
 
-def describe(errors: Sequence[Mapping[str, Any]], *, skip: int = 0) -> str:
-    """Describe the most telling error, leaving out the first `skip` parts of its location.
+class Fault(NamedTuple):
+    """What is wrong with a model's content. It repeats no value, so it is safe to send back."""
 
-    No value from the input is repeated, so the line is safe to send back over HTTP.
-    """
+    location: Location
+    """The keys and positions that lead to it, such as ("stock", "holding_cost")."""
+    kind: str
+    """Pydantic's name for it, such as "extra_forbidden"."""
+    cause: str
+    """What is wrong there, such as "must not be negative"."""
+
+    def __str__(self) -> str:
+        place = _place(self.location)
+        if self.kind != "value_error":
+            return f"{place or 'the content'} {self.cause}."
+        if "{here}" in self.cause:  # A model's own check cannot know the name of its table.
+            return self.cause.replace("{here}", f"{place}." if place else "") + "."
+        return f"{place}: {self.cause}." if place else f"{self.cause}."
+
+
+def describe(errors: Sequence[Mapping[str, Any]], *, skip: int = 0) -> str:
+    """Describe the most telling error in one line."""
+    return str(fault(errors, skip=skip))
+
+
+def fault(errors: Sequence[Mapping[str, Any]], *, skip: int = 0) -> Fault:
+    """Return the most telling error, leaving out the first `skip` parts of its location."""
     # A misspelt key also shows as a missing one, and the misspelling is the cause.
     error = min(errors, key=lambda error: error["type"] != "extra_forbidden")
     location, context = error["loc"][skip:], error.get("ctx", {})
     if error["type"] == "value_error":
-        message = str(context["error"])
-        if "{here}" in message:
-            return message.replace("{here}", f"{_place(location)}." if location else "") + "."
-        return f"{_place(location)}: {message}." if location else f"{message}."
-    if error["type"] == "greater_than_equal" and context["ge"] == 0:
+        cause = str(context["error"])
+    elif error["type"] == "greater_than_equal" and context["ge"] == 0:
         cause = "must not be negative"
     elif error["type"] == "too_short" and context["min_length"] == 1:
         cause = "must not be empty"
@@ -48,7 +66,7 @@ def describe(errors: Sequence[Mapping[str, Any]], *, skip: int = 0) -> str:
             cause += "; write a share as 0.05, not as 5%"
     else:
         cause = f"is not valid: {error['msg']}"
-    return f"{_place(location) or 'the content'} {cause}."
+    return Fault(location, error["type"], cause)
 
 
 def _place(location: Location) -> str:

@@ -17,7 +17,9 @@ def check_outputs(outputs: Iterable[Path | None], *, inputs: Iterable[Path]) -> 
     for path in filter(None, outputs):
         if os.path.realpath(path) in taken:
             raise InputError(
-                f"{path}: is another file that this command reads or writes; choose a new name."
+                "is another file that this command reads or writes",
+                place=path,
+                remedy="choose a new name",
             )
         taken.add(os.path.realpath(path))
         with _writing(path) as target:
@@ -41,7 +43,7 @@ def make_folder(folder: Path) -> list[Path]:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         _remove_if_empty(new)
-        raise InputError(f"{folder}: cannot be made: {error.strerror}.") from None
+        raise InputError(f"cannot be made: {error.strerror}", place=folder) from None
     return new
 
 
@@ -53,7 +55,9 @@ def write_new(files: dict[Path, str], *, inputs: Iterable[Path], force: bool) ->
         check_outputs(files, inputs=inputs)
         for path, text in files.items():
             if os.path.lexists(path) and not force and read_bytes(path) != text.encode():
-                raise InputError(f"{path}: exists already; choose a new name, or give --force.")
+                raise InputError(
+                    "exists already", place=path, remedy="choose a new name, or give --force"
+                )
         for path, text in files.items():
             write_text(path, text)
         undo.pop_all()
@@ -97,7 +101,7 @@ def _writing(path: Path) -> Iterator[Path]:
     try:
         if path.exists() and not path.is_file():
             kind = "a folder" if path.is_dir() else "a device or a pipe"
-            raise InputError(f"{path}: is {kind}; give the name of a file.")
+            raise InputError(f"is {kind}", place=path, remedy="give the name of a file")
         yield Path(os.path.realpath(path))
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+        raise InputError(f"cannot be written: {error.strerror}", place=path) from None
