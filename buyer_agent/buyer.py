@@ -15,7 +15,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from shared.arrays import Floats
 from shared.contracts.order_rule import burn_in
-from shared.demand.independent import Demand
+from shared.demand.markov import Demand
 from shared.demand.state_rule import StateRule
 from shared.errors import InputError
 from shared.files.reading import composed, product_name, read_toml, validated

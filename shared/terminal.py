@@ -7,6 +7,8 @@ import json
 import os
 import sys
 import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -54,6 +56,26 @@ def tell(message: str) -> None:
 def print_json(document: Any) -> None:
     """Print the one JSON document of a `--json` run."""
     print(json.dumps(document, indent=2, allow_nan=False))
+
+
+@contextmanager
+def progress_bar(total: int, label: str = "Products") -> Iterator[Callable[[], None]]:
+    """Yield a function to call as each of `total` steps ends. A log gets a line for each tenth."""
+    from rich import progress
+
+    screen = console(stderr=True)
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
+    with progress.Progress(label, *columns, console=screen, disable=not screen.is_terminal) as bar:
+        task, done = bar.add_task("", total=total), 0
+
+        def advance() -> None:
+            nonlocal done
+            done += 1
+            bar.advance(task)
+            if bar.disable and 10 * done // total > 10 * (done - 1) // total:
+                tell(f"{label}: {done}/{total}")
+
+        yield advance
 
 
 def drop_output(error: OSError) -> str:

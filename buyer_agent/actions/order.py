@@ -10,8 +10,7 @@ from shared.files.reading import product_name
 from shared.files.writing import write_new
 from shared.limits import MAX_AMOUNT
 from shared.report.numbers import amount
-from shared.report.spreadsheet import Cell, csv_text
-from shared.report.table import TextTable, show_table
+from shared.report.table import Cell, TextTable, csv_text, show_table
 from shared.terminal import print_json, say, tell
 
 

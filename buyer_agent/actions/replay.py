@@ -17,8 +17,7 @@ from shared.files.writing import write_new
 from shared.history.choices import Choices
 from shared.history.reader import Reading, read_in_period
 from shared.report.numbers import amount, percent
-from shared.report.spreadsheet import Cell, csv_text
-from shared.report.table import TextTable, show_table
+from shared.report.table import Cell, TextTable, csv_text, show_table
 from shared.terminal import print_json, say, tell
 
 _LAST_PERIODS_SHOWN = 10

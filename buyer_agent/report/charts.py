@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from buyer_agent.contracts.deal import Deal
 from buyer_agent.report import messages
-from shared.report.charts import BLUE, GREY, ORANGE, chart, shortened
 from shared.report.numbers import amount
+from shared.report.page import BLUE, GREY, ORANGE, chart, shortened
 
 _MOST_PRODUCTS = 15
 

@@ -9,8 +9,8 @@ from buyer_agent.contracts.deal import Deal
 from buyer_agent.report.charts import finish
 from buyer_agent.report.stock_paths import StockPath
 from shared.periods import IN_A_YEAR
-from shared.report.charts import BLUE, GREY, ORANGE, chart
 from shared.report.numbers import amount
+from shared.report.page import BLUE, GREY, ORANGE, chart
 
 
 def orders(buyer: Buyer, paths: list[StockPath]) -> Markup:

@@ -5,8 +5,7 @@ from buyer_agent.contracts.deal import NOT_REACHED, Deal, Summary
 from buyer_agent.report import messages
 from buyer_agent.report.stock_paths import StockPath, stock_paths
 from shared.report.numbers import amount, fill_rate, percent, probability
-from shared.report.spreadsheet import Cell, csv_text
-from shared.report.table import TextTable
+from shared.report.table import Cell, TextTable, csv_text
 
 
 def figure(value: float | None) -> str:

@@ -1,4 +1,1 @@
-"""What both sides' reports are made of.
-
-`numbers` and `spreadsheet` are light; `page` imports Jinja2 and `charts` imports Matplotlib.
-"""
+"""What both sides' reports are made of. `page` imports Jinja2; the rest is light."""

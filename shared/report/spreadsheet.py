@@ -1,36 +1,5 @@
-"""CSV that a spreadsheet opens correctly and never runs."""
+"""Moved to `shared.report.table`."""
 
-import csv
-import io
-import unicodedata
-from collections.abc import Iterable, Sequence
+from shared.report.table import Cell, csv_text
 
-from shared.terminal import plain
-
-Cell = str | float | None
-
-
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
-    """Return a table as CSV, with every digit of each number and an empty cell for `None`.
-
-    It begins with a byte-order mark, without which Excel does not read it as UTF-8.
-    """
-    text = io.StringIO()
-    writer = csv.writer(text)
-    for row in (header, *rows):
-        writer.writerow(_inert(cell) if isinstance(cell, str) else cell for cell in row)
-    return "\ufeff" + text.getvalue()
-
-
-def _inert(text: str) -> str:
-    """Put an apostrophe before whatever a spreadsheet would take for a formula.
-
-    Where the list separator is a semicolon, a new cell starts after each one in the text.
-    """
-    return ";".join(
-        f"'{part}" if _starts_a_formula(part) else part for part in plain(text).split(";")
-    )
-
-
-def _starts_a_formula(text: str) -> bool:
-    return unicodedata.normalize("NFKC", text).lstrip(' "').startswith(("=", "+", "-", "@"))
+__all__ = ["Cell", "csv_text"]

@@ -1,9 +1,10 @@
-"""A table of text, for a terminal or a page."""
+"""A table for a terminal or a page, and CSV that a spreadsheet opens correctly and never runs."""
 
+import csv
+import io
+import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-
-from rich import box
-from rich.table import Table
 
 from shared.terminal import console, plain
 
@@ -19,6 +20,9 @@ class TextTable:
 
 def show_table(content: TextTable) -> None:
     """Print a table as plain text."""
+    from rich import box
+    from rich.table import Table
+
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for number, title in enumerate(content.header):
         words = number in content.words
@@ -26,3 +30,32 @@ def show_table(content: TextTable) -> None:
     for row in content.rows:
         shown.add_row(*map(plain, row))
     console().print(shown)
+
+
+Cell = str | float | None
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
+    """Return a table as CSV, with every digit of each number and an empty cell for `None`.
+
+    It begins with a byte-order mark, without which Excel does not read it as UTF-8.
+    """
+    text = io.StringIO()
+    writer = csv.writer(text)
+    for row in (header, *rows):
+        writer.writerow(_inert(cell) if isinstance(cell, str) else cell for cell in row)
+    return "\ufeff" + text.getvalue()
+
+
+def _inert(text: str) -> str:
+    """Put an apostrophe before whatever a spreadsheet would take for a formula.
+
+    Where the list separator is a semicolon, a new cell starts after each one in the text.
+    """
+    return ";".join(
+        f"'{part}" if _starts_a_formula(part) else part for part in plain(text).split(";")
+    )
+
+
+def _starts_a_formula(text: str) -> bool:
+    return unicodedata.normalize("NFKC", text).lstrip(' "').startswith(("=", "+", "-", "@"))

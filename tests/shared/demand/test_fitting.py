@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from shared.demand.bands import tight_cuts
 from shared.demand.cautions import cautions
-from shared.demand.fitting import fit_process
+from shared.demand.fitting import fit_process, tight_cuts
 from shared.demand.state_rule import StateRule, recent_demand
 
 DAYS = np.arange(730)

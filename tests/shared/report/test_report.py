@@ -4,10 +4,9 @@ import re
 
 import pytest
 
-from shared.report.charts import chart, shortened
 from shared.report.numbers import amount, at_least, percent, probability
-from shared.report.page import render_page
-from shared.report.spreadsheet import csv_text
+from shared.report.page import chart, render_page, shortened
+from shared.report.table import csv_text
 from tests.browser import opened
 
 NAMES = ["<script>alert(1)</script>", r"$\frac{$", "$x^2$", "電機 मोटर", "a\x1b[31mb"]
