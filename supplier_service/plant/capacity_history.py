@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
@@ -29,11 +29,24 @@ class _Capacity(Model):
     capacity: _History
 
 
-def capacity_from_history(table: dict[str, Any], folder: Path, where: str) -> MarkovProcess:
-    """Fit `capacity = { history = … }`, and say on standard error what was read.
+class FittedCapacity(NamedTuple):
+    """A capacity, and sentences on it. Those may go to a service's log, so they hold no secret."""
 
-    That may be a service's log, so it is given no stage's name and no amount.
-    """
+    process: MarkovProcess
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def capacity_from_history(table: dict[str, Any], folder: Path, where: str) -> MarkovProcess:
+    """Fit the capacity, and say on standard error what was read."""
+    fitted = fit_capacity(table, folder, where)
+    for line in (*fitted.notes, *(f"Warning: {warning}" for warning in fitted.warnings)):
+        tell(line)
+    return fitted.process
+
+
+def fit_capacity(table: dict[str, Any], folder: Path, where: str) -> FittedCapacity:
+    """Fit `capacity = { history = … }`."""
     source = validated(_Capacity, {"capacity": table}, where).capacity
     path = folder / source.history
     try:
@@ -44,10 +57,9 @@ def capacity_from_history(table: dict[str, Any], folder: Path, where: str) -> Ma
         raise InputError(f"{where}: {path}: shows no output at all; give another capacity.column.")
     fit = fit_process(reading.amounts, reading.period)
     slot = f"One {reading.period or 'row'} is taken as one slot; the demand must use the same."
-    tell(_in_keys(" ".join([*reading.notes, slot])))
-    for warning in reading.warnings + cautions(reading.amounts, reading.period, fit):
-        tell(f"Warning: {path}: {_in_keys(warning)}")
-    return fit.process
+    warnings = [*reading.warnings, *cautions(reading.amounts, reading.period, fit)]
+    notes = (_in_keys(" ".join([*reading.notes, slot])),)
+    return FittedCapacity(fit.process, notes, tuple(f"{path}: {_in_keys(w)}" for w in warnings))
 
 
 def _in_keys(message: str) -> str:
