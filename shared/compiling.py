@@ -25,7 +25,8 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime.nrt import rtsys
 from numba.core.serialize import dumps
-from platformdirs import user_cache_path
+
+from shared.cache import cache_folder
 
 _LONGEST_WAIT = 120
 
@@ -68,10 +69,10 @@ def _compiled(function: _Function, **options: bool) -> _Function:
     return cast(_Function, numba.njit(**settings)(function))
 
 
-def cache_folder() -> Path:
-    """Return where compiled kernels are kept: under NUMBA_CACHE_DIR, or in the user's cache."""
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    return (Path(chosen) if chosen else user_cache_path("supply-contracts", False)) / "kernels"
+def _kernels_folder() -> Path:
+    if folder := cache_folder():
+        return folder / "kernels"
+    raise FileNotFoundError("there is no cache folder")
 
 
 def compile_in_parallel(
@@ -119,11 +120,11 @@ class _Cache(NullCache):
         )
 
     def _file(self, signature: Any) -> Path:
-        return cache_folder() / f"{self._stem}-{_digest(*signature)}.bin"
+        return _kernels_folder() / f"{self._stem}-{_digest(*signature)}.bin"
 
     def has_entries(self) -> bool:
         with suppress(OSError):
-            return any(cache_folder().glob(f"{self._stem}-*.bin"))
+            return any(_kernels_folder().glob(f"{self._stem}-*.bin"))
         return False
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -137,9 +138,9 @@ class _Cache(NullCache):
     def save_overload(self, sig: Any, cres: Any) -> None:
         if cres.library.has_dynamic_globals:  # Such code holds addresses of this process.
             return
-        file, code = self._file(sig), cast(Any, dumps)(cres._reduce())
-        draft = file.with_suffix(f".{uuid.uuid4().hex}")
         with suppress(OSError):
+            file, code = self._file(sig), cast(Any, dumps)(cres._reduce())
+            draft = file.with_suffix(f".{uuid.uuid4().hex}")
             file.parent.mkdir(parents=True, exist_ok=True)
             try:
                 draft.write_bytes(hashlib.sha256(code).digest() + code)

@@ -13,7 +13,7 @@ import numpy as np
 
 from shared.arrays import Ints
 from shared.demand.markov import MarkovProcess
-from shared.terms import Terms
+from shared.terms import Promise
 from supplier_service.planning.numerics.chains import RecurrentChain
 from supplier_service.planning.numerics.network import Network
 from supplier_service.planning.optimisation.problem import ServiceLevel
@@ -69,7 +69,7 @@ def _places(plant: Plant) -> Ints:
     return places
 
 
-def service_levels(plant: Plant, terms: Terms, arrangement: Arrangement) -> list[ServiceLevel]:
+def service_levels(plant: Plant, terms: Promise, arrangement: Arrangement) -> list[ServiceLevel]:
     """Return the promises that can bind, upstream first, so that the terms' come last.
 
     X^i is never less than X^{S(i)}, so an ε_i binds only if it is stricter than all downstream.

@@ -11,7 +11,7 @@ from shared.contracts.order_rule import burn_in
 from shared.errors import UnmeetableTermsError
 from shared.limits import MIN_MEAN_DEMAND
 from shared.protocol import Gradient
-from shared.terms import Terms
+from shared.terms import ChainTerms, HistoryTerms, Kind, Terms
 from supplier_service.planning.arrangement import Arrangement, arrange, service_levels
 from supplier_service.planning.differences import differences, differences_by_proof
 from supplier_service.planning.history import (
@@ -62,7 +62,7 @@ class _Solved:
 
 
 @lru_cache(maxsize=4)  # A buyer asks for the gradient at the terms whose cost it has just asked.
-def _solved(plant: Plant, terms: Terms) -> _Solved:
+def _solved(plant: Plant, terms: ChainTerms) -> _Solved:
     plant.check_terms(terms)
     keep_blas_to_one_thread()
     compile_missing_kernels()
@@ -77,33 +77,36 @@ def _solved(plant: Plant, terms: Terms) -> _Solved:
         return _Solved(arrangement, run, levels, None)
 
 
-def _on_chain(terms: Terms) -> Terms:
+@lru_cache(maxsize=64)
+def _on_chain(terms: Kind) -> ChainTerms:
     """Return the terms with a chain of the supplier's own fitting in place of any history."""
-    from shared.demand.fitting import demand_under  # Only a history needs it.
+    from shared.demand.fitting import fit_process  # Only a history needs it.
 
-    keys = dict.fromkeys(("history", "smoothing", "pack_size"))
-    return terms.model_copy(update=keys | {"demand": demand_under(terms)})
+    if isinstance(terms, ChainTerms):
+        return terms
+    return terms.on_chain(fit_process(terms.orders, terms.period).process)
 
 
-def _too_short(plant: Plant, terms: Terms, slots: int) -> bool:
+def _too_short(plant: Plant, terms: Kind, slots: int) -> bool:
     upstream = (stage.stockout_probability or 1.0 for stage in plant.stages)
     return min(*terms.allowances, *upstream) * (slots - burn_in(slots)) < FEWEST_STOCKOUTS
 
 
-def _replayed(plant: Plant, terms: Terms, history: Floats | None) -> Replayed | None:
+def _replayed(plant: Plant, terms: Kind, history: Floats | None) -> Replayed | None:
     """Solve on the terms' history and then on `history`, if there is either. Neither lowers a plan.
 
     The chain comes first if the terms have no history, or one too short for their promise.
     """
     plant.check_terms(terms)
     keep_blas_to_one_thread()
-    histories = [orders for orders in (terms.orders, history) if orders is not None]
+    own = terms.orders if isinstance(terms, HistoryTerms) else None
+    histories = [orders for orders in (own, history) if orders is not None]
     for orders in histories:
         if not orders.mean() >= MIN_MEAN_DEMAND:
             raise UnmeetableTermsError("the history holds no orders, or not one whole pack.")
-        plant.check_load(outline_of(orders))
+        plant.check_load(float(orders.mean()))
     replayed, floors = None, None
-    if histories and (not terms.history or _too_short(plant, terms, len(terms.history))):
+    if histories and (own is None or _too_short(plant, terms, len(own))):
         floors = _solved(plant, _on_chain(terms)).checked().hedging_points
     for orders in histories:
         arrangement = arrange(plant, outline_of(orders))
@@ -114,32 +117,34 @@ def _replayed(plant: Plant, terms: Terms, history: Floats | None) -> Replayed | 
     return replayed
 
 
-def quote(plant: Plant, terms: Terms) -> Quote:
+def quote(plant: Plant, terms: Terms | Kind) -> Quote:
     """Return C_M, the cost of `plan(plant, terms)`, and any history's lateness."""
+    terms = terms.kind
     if replayed := _replayed(plant, terms, None):
         return Quote(replayed.estimate.cost, replayed.lateness)
-    solved = _solved(plant, terms)
+    solved = _solved(plant, _on_chain(terms))
     return Quote(estimate_cost(solved.shortfalls.network, solved.checked().hedging_points).cost)
 
 
-def cost(plant: Plant, terms: Terms) -> float:
+def cost(plant: Plant, terms: Terms | Kind) -> float:
     """Return C_M alone."""
     return quote(plant, terms).cost
 
 
-def hedging_points(plant: Plant, terms: Terms) -> list[float]:
+def hedging_points(plant: Plant, terms: Terms | Kind) -> list[float]:
     """Return those of `plan(plant, terms)` alone, for each of the plant's uses."""
+    terms = terms.kind
     if replayed := _replayed(plant, terms, None):
         points = replayed.hedging_points[replayed.arrangement.places]
     else:
-        solved = _solved(plant, terms)
+        solved = _solved(plant, _on_chain(terms))
         points = solved.checked().hedging_points[solved.arrangement.places]
     return [float(point * use.units) for point, use in zip(points, plant.uses, strict=True)]
 
 
-def gradient(plant: Plant, terms: Terms) -> Gradient:
+def gradient(plant: Plant, terms: Terms | ChainTerms) -> Gradient:
     """Return how C_M changes with each demand level, and with the log of the allowances."""
-    solved = _solved(plant, terms)
+    solved = _solved(plant, terms.kind.on_chain(terms.demand))
     slopes = np.zeros(len(terms.demand.levels) + 1)
     if solved.shortfalls.network.holding_costs.any():
         slopes[np.append(terms.demand.stationary > 0, True)] = (
@@ -150,7 +155,9 @@ def gradient(plant: Plant, terms: Terms) -> Gradient:
     return Gradient(gradient=tuple(slopes[:-1].tolist()), service_gradient=float(slopes[-1]))
 
 
-def plan(plant: Plant, terms: Terms, *, history: Sequence[float] | Floats | None = None) -> Plan:
+def plan(
+    plant: Plant, terms: Terms | Kind, *, history: Sequence[float] | Floats | None = None
+) -> Plan:
     """Solve (16), and check the answer on fresh paths. The same input gives the same plan.
 
     The promise holds on the terms' history, if they have one, and on `history`, a series of orders
@@ -158,13 +165,15 @@ def plan(plant: Plant, terms: Terms, *, history: Sequence[float] | Floats | None
 
     Raises `UnmeetableTermsError` if the demand overloads a stage.
     """
+    terms = terms.kind
     if replayed := _replayed(plant, terms, None if history is None else np.array(history, float)):
         arrangement, points, estimate, _ = replayed
         decay_rates = arrange(plant, _on_chain(terms).demand).network.decay_rates
-        longest = max(len(orders) for orders in (terms.history, history) if orders is not None)
+        own = terms.history if isinstance(terms, HistoryTerms) else None
+        longest = max(len(orders) for orders in (own, history) if orders is not None)
         warnings = [_SHORT_HISTORY] * _too_short(plant, terms, longest)
     else:
-        solved = _solved(plant, terms)
+        solved = _solved(plant, _on_chain(terms))
         arrangement, checked = solved.arrangement, solved.checked()
         network, points = arrangement.network, checked.hedging_points
         estimate = with_every_risk(network, checked, estimate_cost(network, points))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from shared.arrays import Floats
-from shared.terms import Terms
+from shared.terms import Kind
 from supplier_service.planning.arrangement import Arrangement
 from supplier_service.planning.results import Plan, StagePlan, UsePlan
 from supplier_service.planning.validation.batch_means import CostEstimate
@@ -21,7 +21,7 @@ _PHASES = (
 
 def as_plan(
     plant: Plant,
-    terms: Terms,
+    terms: Kind,
     arrangement: Arrangement,
     points: Floats,
     estimate: CostEstimate,
@@ -37,7 +37,7 @@ def as_plan(
     exponents = network.lowered(decay_rates * points)
     stages, loads, owners = (
         [],
-        plant.loads(terms.demand),
+        plant.loads(terms.mean),
         np.array([use.stage for use in plant.uses]),
     )
     for index, stage in enumerate(plant.stages):
@@ -74,7 +74,7 @@ def as_plan(
     )
 
 
-def _low_fill(terms: Terms, estimate: CostEstimate) -> list[str]:
+def _low_fill(terms: Kind, estimate: CostEstimate) -> list[str]:
     """Warn if far more of the units are late than of the slots."""
     promised, unfilled = terms.stockout_probability, estimate.unfilled.estimate
     if (

@@ -70,3 +70,8 @@ class Plan:
     """The share of units that are shipped in the slot in which they are ordered."""
     fill_rate_interval: Interval = (0.0, 1.0)
     """Its 95% interval."""
+
+    @property
+    def hedging_points(self) -> list[float]:
+        """One for each use of each part, in the part's own units."""
+        return [use.hedging_point for stage in self.stages for use in stage.uses or [stage]]

@@ -1,5 +1,6 @@
 """Read a PLANT file, turning each way to write a capacity into a Markov-modulated process."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,7 @@ from pydantic import Field
 
 from shared.demand.markov import MarkovProcess
 from shared.errors import InputError
-from shared.files.reading import composed, read_toml, validated
+from shared.files.reading import composed, product_files, product_name, read_toml, validated
 from shared.limits import MAX_STAGES
 from shared.model import Amount, Model
 from supplier_service.plant.model import Plant, Stage
@@ -29,18 +30,53 @@ class _FixedCapacity(Model):
     capacity: Amount
 
 
+@dataclass(frozen=True)
+class LoadedPlant:
+    """A plant, and what there is to say of the capacity histories that its file names."""
+
+    plant: Plant
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class LoadedCatalogue:
+    """The plants that one service plans for, by product name."""
+
+    plants: dict[str, Plant]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
 def load_plant(path: Path) -> Plant:
     """Read a PLANT file, or raise an `InputError` that names the place and the cause."""
-    content = read_toml(path)
+    return read_plant(path).plant
+
+
+def read_catalogue(path: Path) -> LoadedCatalogue:
+    """Read a PLANT file or a folder of them. A file's stem names its product."""
+    files = product_files(path) if path.is_dir() else {product_name(path): path}
+    loaded = {product: read_plant(file) for product, file in files.items()}
+    return LoadedCatalogue(
+        {product: one.plant for product, one in loaded.items()},
+        tuple(note for one in loaded.values() for note in one.notes),
+        tuple(warning for one in loaded.values() for warning in one.warnings),
+    )
+
+
+def read_plant(path: Path) -> LoadedPlant:
+    """Read a PLANT file, with its notes."""
+    content, capacities = read_toml(path), _Capacities(path.parent)
     tables = content.get("stages")
     if isinstance(tables, dict):
         raise InputError(f"{path}: begin each stage with [[stages]], in double brackets.")
     if isinstance(tables, list) and len(tables) <= MAX_STAGES:
-        stages = [_stage(table, path, number) for number, table in enumerate(tables, 1)]
+        stages = [_stage(table, path, number, capacities) for number, table in enumerate(tables, 1)]
         content["stages"] = _with_one_spelling(stages)
     elif isinstance(tables, list):
         raise InputError(f"{path}: has {len(tables)} stages; the limit is {MAX_STAGES}.")
-    return validated(Plant, content, path)
+    plant = validated(Plant, content, path)
+    return LoadedPlant(plant, tuple(capacities.notes), tuple(capacities.warnings))
 
 
 def source_files(path: Path) -> list[Path]:
@@ -50,13 +86,13 @@ def source_files(path: Path) -> list[Path]:
     return [path, *(path.parent / table["history"] for table in tables if "history" in table)]
 
 
-def _stage(table: Any, path: Path, number: int) -> Stage:
+def _stage(table: Any, path: Path, number: int, capacities: "_Capacities") -> Stage:
     name = table.get("name") if isinstance(table, dict) else None
     where = (
         f'{path}, stage "{name}"' if name and isinstance(name, str) else f"{path}, stage {number}"
     )
     if isinstance(table, dict) and "capacity" in table:
-        table = table | {"capacity": _capacity(table["capacity"], path.parent, where)}
+        table = table | {"capacity": capacities.read(table["capacity"], where)}
     return validated(Stage, table, where)
 
 
@@ -74,19 +110,28 @@ def _with_one_spelling(stages: list[Stage]) -> list[Stage]:
     return respelt
 
 
-def _capacity(value: Any, folder: Path, where: str) -> Any:
-    if not isinstance(value, dict):
-        return MarkovProcess.constant(
-            validated(_FixedCapacity, {"capacity": value}, where).capacity
-        )
-    if "history" in value:
-        from supplier_service.plant.capacity_history import capacity_from_history
+@dataclass
+class _Capacities:
+    """Reads each way to write a capacity, and gathers the notes on those fitted to a history."""
 
-        return capacity_from_history(value, folder, where)
-    if value.keys() & _Machine.model_fields.keys():
-        machine = validated(_MachineCapacity, {"capacity": value}, where).capacity
-        fails, repaired = 1 / machine.mtbf, 1 / machine.mttr
-        return MarkovProcess(
-            levels=(0.0, machine.rate), transitions=((1 - repaired, repaired), (fails, 1 - fails))
-        )
-    return value
+    folder: Path
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def read(self, value: Any, where: str) -> Any:
+        if not isinstance(value, dict):
+            return MarkovProcess.constant(
+                validated(_FixedCapacity, {"capacity": value}, where).capacity
+            )
+        if "history" in value:
+            from supplier_service.plant.capacity_history import capacity_from_history
+
+            return capacity_from_history(value, self.folder, where)
+        if value.keys() & _Machine.model_fields.keys():
+            machine = validated(_MachineCapacity, {"capacity": value}, where).capacity
+            fails, repaired = 1 / machine.mtbf, 1 / machine.mttr
+            return MarkovProcess(
+                levels=(0.0, machine.rate),
+                transitions=((1 - repaired, repaired), (fails, 1 - fails)),
+            )
+        return value

@@ -13,7 +13,7 @@ from shared.limits import MAX_LOAD, MAX_STAGES
 from shared.model import Amount, Model, Probability, StockoutProbability
 from shared.periods import Period
 from shared.report.numbers import at_least
-from shared.terms import Terms
+from shared.terms import Kind, Terms
 from supplier_service.plant.lead_time import AnyLeadTime, LeadTime
 from supplier_service.plant.unfolding import Use, unfold
 
@@ -139,30 +139,30 @@ class Plant(Model):
             units[use.stage] += use.units
         return units
 
-    def loads(self, demand: MarkovProcess) -> list[float]:
+    def loads(self, mean: float | MarkovProcess) -> list[float]:
         """For each stage, mean demand over mean capacity; 0 where capacity is unlimited."""
-        needed = [demand.mean * units for units in self.units]
+        mean = mean.mean if isinstance(mean, MarkovProcess) else mean
+        needed = [mean * units for units in self.units]
         means = [stage.capacity.mean if stage.capacity else float("inf") for stage in self.stages]
-        return [n / mean if mean else float("inf") for n, mean in zip(needed, means, strict=True)]
+        return [n / most if most else float("inf") for n, most in zip(needed, means, strict=True)]
 
-    def check_terms(self, terms: Terms) -> None:
+    def check_terms(self, terms: Terms | Kind) -> None:
         """Refuse terms in another period, and those whose chain or history overloads a stage."""
         if self.period and terms.period and self.period != terms.period:
             raise WrongPeriodError(
                 f"the terms count demand by the {terms.period}, but the plant counts time by the "
                 f"{self.period}; give the demand for one {self.period}."
             )
-        self.check_load(terms.demand)
-        if (orders := terms.orders) is not None:
-            self.check_load(MarkovProcess.constant(float(orders.mean())))
+        self.check_load(terms.kind.mean)
 
-    def check_load(self, demand: MarkovProcess) -> None:
-        """Refuse a demand that loads a stage past the limit, naming the worst such stage."""
-        loads = self.loads(demand)
+    def check_load(self, mean: float | MarkovProcess) -> None:
+        """Refuse a mean demand that loads a stage past the limit, naming the worst such stage."""
+        mean = mean.mean if isinstance(mean, MarkovProcess) else mean
+        loads = self.loads(mean)
         worst = loads.index(max(loads))
         stage = self.stages[worst]
         if stage.capacity and loads[worst] > MAX_LOAD * (1 + 1e-9):
-            needed = demand.mean * self.units[worst]
+            needed = mean * self.units[worst]
             load = f"a load of {100 * loads[worst]:.6g}%" if stage.capacity.mean else "an overload"
             raise UnmeetableTermsError(
                 f'stage "{stage.name}": demand needs {needed:.6g} units in a slot and its mean '

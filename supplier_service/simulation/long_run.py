@@ -78,7 +78,7 @@ def simulate(
     Lead times that vary are drawn again now and then. The plant is left to settle after each
     draw, unmeasured, so that the means are those of a mixture of plants with fixed times.
     """
-    plant.check_load(demand)
+    plant.check_load(demand.mean)
     variance = float(demand.stationary @ (np.array(demand.levels) - demand.mean) ** 2)
     points = by_use(plant, hedging_points, mean=demand.mean, variance=variance)
     settling = memory(plant, demand)

@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from shared.cache import cache_folder
+from shared.compiling import kernel
 from tests.support import ROOT
 
 MAIN = """
@@ -59,3 +61,16 @@ def test_a_damaged_entry_is_replaced(answer, tmp_path):
     (entry,) = (tmp_path / "kernels").iterdir()
     entry.write_bytes(entry.read_bytes()[:-100])
     assert [answer(tmp_path), answer(tmp_path)] == ["21 compiled", "21 loaded"]
+
+
+def test_a_kernel_runs_for_a_user_with_no_home(monkeypatch, tmp_path):
+    def unknown(_):
+        raise KeyError("no such user")
+
+    for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("pwd.getpwuid", unknown)
+    monkeypatch.chdir(tmp_path)
+    assert cache_folder() is None
+    assert kernel(lambda x: x + 1)(2) == 3
+    assert not any(tmp_path.iterdir())

@@ -1,0 +1,208 @@
+"""What a buyer will order and what the supplier promises, as written in a file or a request."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from shared.arrays import Floats
+from shared.contracts.order_rule import orders_and_gaps
+from shared.demand.independent import Demand
+from shared.demand.markov import MarkovProcess
+from shared.files.reading import read_json, validated
+from shared.limits import MAX_PERIODS_IN_TERMS, MIN_MEAN_DEMAND, MIN_PERIODS_IN_TERMS, MIN_SMOOTHING
+from shared.model import Amount, FillRate, Model, Probability, ProductName, StockoutProbability
+from shared.periods import Period
+
+_MODEL_MEAN_TOLERANCE = 0.02
+
+History = Annotated[
+    tuple[Amount, ...], Field(min_length=MIN_PERIODS_IN_TERMS, max_length=MAX_PERIODS_IN_TERMS)
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Promise:
+    """What both kinds of terms have: the service that is promised, and the length of a slot."""
+
+    stockout_probability: float | None = None
+    fill_rate: float | None = None
+    period: Period | None = None
+
+    @property
+    def allowances(self) -> tuple[float, ...]:
+        """The shares that the supplier may miss: ε, 1 − the fill rate, or both.
+
+        >>> Promise(stockout_probability=0.01, fill_rate=0.98).allowances
+        (0.01, 0.02)
+        """
+        unfilled = None if self.fill_rate is None else float(f"{1 - self.fill_rate:.12g}")
+        return tuple(share for share in (self.stockout_probability, unfilled) if share)
+
+    @property
+    def kind(self) -> Self:
+        """Itself, so that a function can take `Terms` or a kind of them alike."""
+        return self
+
+    def on_chain(self, demand: MarkovProcess) -> "ChainTerms":
+        """Return the same promise, for orders that come from this chain."""
+        return ChainTerms(
+            demand=demand,
+            stockout_probability=self.stockout_probability,
+            fill_rate=self.fill_rate,
+            period=self.period,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChainTerms(Promise):
+    """Terms whose orders come from a Markov chain."""
+
+    demand: MarkovProcess
+
+    @property
+    def mean(self) -> float:
+        """The mean order in a slot."""
+        return self.demand.mean
+
+
+@dataclass(frozen=True, kw_only=True)
+class HistoryTerms(Promise):
+    """Terms whose orders are what the buyer's rule makes of a history.
+
+    >>> HistoryTerms(history=(4, 0, 4, 0), smoothing=0.5, fill_rate=0.9).orders.tolist()
+    [3.0, 1.5, 2.75, 1.375]
+    """
+
+    history: tuple[float, ...]
+    smoothing: float = 1.0
+    pack_size: float | None = None
+
+    @cached_property
+    def orders(self) -> Floats:
+        """What the supplier would have received in each slot of the history. Do not change it."""
+        return orders_and_gaps(self.history, self.smoothing, self.pack_size)[0]
+
+    @property
+    def mean(self) -> float:
+        """The mean order in a slot."""
+        return float(self.orders.mean())
+
+
+Kind = ChainTerms | HistoryTerms
+"""All of the terms that a price depends on."""
+
+
+class Terms(Model):
+    """What the buyer will order, and the service that the supplier promises."""
+
+    demand: Demand
+    """The buyer's orders: one level for each state of a Markov chain.
+
+    With a `history`, it is a model of that history, and savings do not depend on it.
+    """
+
+    stockout_probability: StockoutProbability | None = None
+    """ε, the greatest share of slots in which the supplier's shelf may be empty."""
+
+    product: ProductName | None = None
+    """Picks the plant, where the supplier serves several."""
+
+    fill_rate: FillRate | None = None
+    """The least share of units shipped in the slot in which they are ordered.
+
+    Give it, `stockout_probability`, or both.
+    """
+
+    period: Period | None = None
+    """The length of one slot. A plant that gives another refuses the terms."""
+
+    history: History | None = None
+    """The buyer's past orders, one for each slot, oldest first. The promise must hold on them."""
+
+    smoothing: Annotated[Probability, Field(ge=MIN_SMOOTHING)] | None = None
+    """α: the buyer will order an exponential average of `history`, with this weight on the latest.
+
+    Without it, or with 1, the buyer orders as it has done.
+    """
+
+    pack_size: Annotated[Amount, Field(ge=MIN_MEAN_DEMAND)] | None = None
+    """The orders made of `history` are whole multiples of this."""
+
+    @model_validator(mode="after")
+    def _check_whole(self) -> Self:
+        if self.stockout_probability is None and self.fill_rate is None:
+            raise ValueError("{here}stockout_probability is missing; give it, fill_rate, or both")
+        if self.demand.mean < MIN_MEAN_DEMAND:
+            raise ValueError(
+                f"the mean of {{here}}demand.levels is below the limit of {MIN_MEAN_DEMAND:g}; "
+                "there is nothing to supply"
+            )
+        if self.history is None:
+            if self.smoothing or self.pack_size:
+                raise ValueError("{here}history is missing; smoothing and pack_size apply to one")
+        elif abs(np.mean(self.history) / self.demand.mean - 1) > _MODEL_MEAN_TOLERANCE:
+            raise ValueError(
+                "{here}history and {here}demand have different means; fit the history again"
+            )
+        return self
+
+    @property
+    def kind(self) -> Kind:
+        """The one kind of terms that these are. Code past the edge works with that."""
+        chance, rate, period = self.stockout_probability, self.fill_rate, self.period
+        if self.history is None:
+            return ChainTerms(
+                demand=self.demand, stockout_probability=chance, fill_rate=rate, period=period
+            )
+        return HistoryTerms(
+            history=self.history,
+            smoothing=self.smoothing or 1.0,
+            pack_size=self.pack_size,
+            stockout_probability=chance,
+            fill_rate=rate,
+            period=period,
+        )
+
+    @property
+    def allowances(self) -> tuple[float, ...]:
+        """The shares that the supplier may miss: ε, 1 − the fill rate, or both."""
+        return self.kind.allowances
+
+    def loosened(self, factor: float) -> Self:
+        """Return the same terms with each of the `allowances` multiplied by `factor`."""
+        chance, rate = self.stockout_probability, self.fill_rate
+        return self.model_copy(
+            update={
+                "stockout_probability": chance and chance * factor,
+                "fill_rate": rate and (rate if factor == 1 else 1 - (1 - rate) * factor),
+            }
+        )
+
+    def loosened_to(self, allowance: float) -> Self:
+        """Return the terms with the greatest of the `allowances` at this, and the other in step."""
+        most = max(self.allowances)
+        terms = self.loosened(allowance / most)
+        if self.stockout_probability == most:
+            return terms.model_copy(update={"stockout_probability": allowance})
+        return self if allowance == most else terms.model_copy(update={"fill_rate": 1 - allowance})
+
+    @property
+    def orders(self) -> Floats | None:
+        """What the supplier would have received in each slot of the history, under these terms."""
+        return kind.orders if isinstance(kind := self.kind, HistoryTerms) else None
+
+
+def load_terms(path: Path) -> Terms:
+    """Read a TERMS file, or the terms in a saved contract or negotiation."""
+    return terms_in(read_json(path), path)
+
+
+def terms_in(content: object, path: Path) -> Terms:
+    """Return the terms that a JSON document is, or that a contract or a negotiation holds."""
+    if isinstance(content, dict) and "terms" in content and "demand" not in content:
+        content = content["terms"]
+    return validated(Terms, content, path)
