@@ -1,0 +1,109 @@
+"""The index of demand, of which a level that follows demand is a multiple.
+
+It is a forecast of the next fortnight, plus an allowance for that forecast's errors, as an amount
+for one slot. So a level over the index is what planners call its cover, in slots.
+
+Contracts name a `VERSION`, and both companies must get the same numbers from it for years. Change
+nothing here that changes a number: add a version.
+"""
+
+from typing import Final
+
+import numpy as np
+
+from shared.arrays import Floats
+from shared.periods import IN_A_YEAR, Period
+
+VERSION: Final = 1
+
+_RATE_HALF_LIVES = ((14, 1), (56, 3), (224, 9))
+"""Each in days, and the fewest slots that it may be where those are long."""
+_SPREAD_HALF_LIVES = ((28, 3), (365, 12))
+_HORIZON_DAYS, _SHOULDER_DAYS, _START_DAYS = 14, 7, 91
+_SEASONS, _STRONGEST_SEASON = 3, 4.0
+_SPREADS = 2.5
+_BLOCK = 256
+_FEWEST_ORDERS = 10
+
+
+def demand_index(amounts: Floats, period: Period | None) -> Floats:
+    """Return the index once each slot's amount is known. Slots run along the last axis.
+
+    Its averages start from the first 13 weeks. After those, no slot's index depends on a later one.
+    Steady demand is forecast without error, so it is its own index:
+
+    >>> demand_index(np.full(400, 20.0), "day")[[0, -1]].round(9).tolist()
+    [20.0, 20.0]
+    """
+    horizon, start = max(_slots(_HORIZON_DAYS, period), 1), _start(period)
+    totals = np.cumsum(amounts, axis=-1)
+    rate = _mean_of_averages(amounts, _RATE_HALF_LIVES, start, period)
+    forecast = rate * _seasonal_ratio(totals, rate, horizon, period)
+    came = (totals[..., horizon:] - totals[..., :-horizon]) / horizon
+    errors = np.abs(came - forecast[..., :-horizon])
+    if not errors.shape[-1]:
+        return forecast
+    start = max(start - horizon, 1)
+    unknown = np.repeat(errors[..., :start].mean(axis=-1, keepdims=True), horizon, axis=-1)
+    known = _mean_of_averages(errors, _SPREAD_HALF_LIVES, start, period)
+    return forecast + _SPREADS * np.concatenate([unknown, known], axis=-1)
+
+
+def too_thin(amounts: Floats, period: Period | None) -> str | None:
+    """Say why a level cannot follow this history, if it cannot."""
+    slot, orders, start = period or "slot", np.count_nonzero(amounts), _start(period)
+    if len(amounts) < start:
+        return f"a history of {len(amounts):,} {slot}s is too short to follow, which takes {start}"
+    if orders < _FEWEST_ORDERS:
+        return (
+            f"a history with demand in only {orders} of its {slot}s is too thin to follow, "
+            f"which takes {_FEWEST_ORDERS}"
+        )
+    if not amounts[:start].any():
+        return f"a history with no demand in its first {start} {slot}s cannot be followed"
+    return None
+
+
+def _slots(days: float, period: Period | None) -> int:
+    return round(days * IN_A_YEAR[period or "day"] / IN_A_YEAR["day"])
+
+
+def _start(period: Period | None) -> int:
+    return max(_slots(_START_DAYS, period), 6)
+
+
+def _mean_of_averages(
+    values: Floats, half_lives: tuple[tuple[int, int], ...], start: int, period: Period | None
+) -> Floats:
+    """Return the mean of several exponential averages, which start from the first values' mean.
+
+    Within a block, each is a running sum of values that are scaled up by their age. That is as
+    exact as the recursion, since no term is negative, and needs no loop over slots.
+    """
+    first, total = values[..., :start].mean(axis=-1, keepdims=True), np.zeros(values.shape)
+    for days, fewest in half_lives:
+        kept, latest = 0.5 ** (1 / max(_slots(days, period), fewest)), first
+        decays = kept ** np.arange(1, _BLOCK + 1)
+        for at in range(0, values.shape[-1], _BLOCK):
+            block = values[..., at : at + _BLOCK]
+            decay = decays[: block.shape[-1]]
+            averages = decay * (latest + np.cumsum(block * ((1 - kept) / decay), axis=-1))
+            total[..., at : at + _BLOCK] += averages
+            latest = averages[..., -1:]
+    return total / len(half_lives)
+
+
+def _seasonal_ratio(totals: Floats, rate: Floats, horizon: int, period: Period | None) -> Floats:
+    """Return the mean of 1 and of how each earlier year's same fortnight stood to its rate."""
+    year, count = IN_A_YEAR[period or "day"], totals.shape[-1]
+    shoulder = _slots(_SHOULDER_DAYS, period)
+    width = horizon + 2 * shoulder
+    before = rate[..., :-width]
+    around = (totals[..., width:] - totals[..., :-width]) / width
+    ratios = np.minimum(around, _STRONGEST_SEASON * before) / np.maximum(before, 1e-300)
+    sums, years = np.ones(totals.shape), np.ones(count)
+    for back in range(1, _SEASONS + 1 if year > 1 else 1):
+        if (lag := round(back * year) + shoulder) < count:
+            sums[..., lag:] += ratios[..., : count - lag]
+            years[lag:] += 1
+    return sums / years
