@@ -11,8 +11,8 @@ from pathlib import Path
 
 from shared.history.choices import Choices
 from shared.history.reader import read_history
-from supplier_service.operations.backtest import backtest
-from supplier_service.operations.unseen import excess
+from supplier_service.actions.backtest import excess
+from supplier_service.library import backtest
 from tests.stock_deals import deal, judge
 from tests.support import CASES
 from tests.two_companies import generated

@@ -1,23 +1,14 @@
 """The `supplier-service` command line."""
 
 from shared.terminal import new_app, run
-from supplier_service.commands import (
-    backtest,
-    buyers,
-    contracts,
-    import_plant,
-    order,
-    plan,
-    serve,
-    simulate,
-)
+from supplier_service.commands import buyers, contracts, import_plant, serve, stock
 
 
 def main() -> None:
     """Run the command line."""
     app = new_app("Plan stock for a promised service level, and negotiate with buyers.")
     app.command("import")(import_plant.import_plant)
-    for command in (plan.plan, simulate.simulate, backtest.backtest, order.order):
+    for command in (stock.plan, stock.simulate, stock.backtest, stock.order):
         app.command()(command)
     for command in (serve.serve, contracts.contracts, serve.warm_up):
         app.command()(command)

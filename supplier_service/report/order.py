@@ -1,19 +1,17 @@
 """What to start now, as a table, as JSON and as CSV."""
 
-from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from shared.report.numbers import amount, at_least
-from shared.report.spreadsheet import csv_text
-from shared.report.table import TextTable, show_table
+from shared.report.table import TextTable, csv_text, show_table
 from shared.terminal import say
-from supplier_service.operations.starts import Start
-from supplier_service.plant.model import Plant
+from supplier_service.actions.order import Order
 
 
-def show(plant: Plant, starts: list[Start]) -> None:
+def show(result: Order) -> None:
     """Print the starts for a planner."""
+    plant, starts = result.line.plant, result.stages
     rows: list[tuple[str, ...]] = [
         (
             one.name,
@@ -32,12 +30,14 @@ def show(plant: Plant, starts: list[Start]) -> None:
         say("Any of a shared part that is left is set aside for its other uses.")
 
 
-def document(starts: list[Start], warnings: Sequence[str]) -> dict[str, Any]:
+def document(result: Order) -> dict[str, Any]:
     """Return what `order --json` prints."""
-    return {"stages": [asdict(start) for start in starts], "warnings": warnings}
+    return {"stages": [asdict(start) for start in result.stages], "warnings": result.warnings}
 
 
-def starts_csv(starts: list[Start]) -> str:
+def csv(result: Order) -> str:
     """Return the stages of `document`."""
-    rows = [asdict(start) | {"short_parts": ", ".join(start.short_parts)} for start in starts]
+    rows = [
+        asdict(start) | {"short_parts": ", ".join(start.short_parts)} for start in result.stages
+    ]
     return csv_text(list(rows[0]), [list(row.values()) for row in rows])

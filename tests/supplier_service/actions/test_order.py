@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from shared.demand.markov import MarkovProcess
-from supplier_service.operations.starts import starts
+from supplier_service.actions.order import starts
 from supplier_service.plant.model import Plant
 from supplier_service.plant.stock import StockCounts
 from supplier_service.simulation import replay

@@ -10,13 +10,17 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.special import stdtrit
 
 from shared.arrays import Floats
 from shared.demand.markov import MarkovProcess
+from shared.periods import Period
+from shared.report.numbers import amount
 
 Name = Literal["mean", "variability", "jumps"]
 
+FOUR_WEEKS: dict[Period | None, int] = {
+    None: 28, "day": 28, "workday": 20, "week": 4, "month": 1, "quarter": 1, "year": 1,
+}  # fmt: skip
 _FALSE_ALARM = 0.003
 """For each measure, the chance that like orders differ by more than is put down to chance."""
 _MATERIAL: dict[Name, float] = {"mean": 0.1, "variability": 0.25, "jumps": 0.25}
@@ -38,22 +42,47 @@ class Statistic:
 
 
 @dataclass(frozen=True)
-class Likeness:
+class Drift:
     """How received orders compare with the agreed ones."""
 
     measures: tuple[Statistic, ...]
     slots_in_a_total: int
+    period: Period | None
 
     @property
     def alike(self) -> bool:
         """Whether no measure differs."""
         return not any(measure.differs for measure in self.measures)
 
+    @property
+    def sentence(self) -> str:
+        """The measures that differ, or all of them if none does, with no full stop."""
+        shown = (one for one in self.measures if one.differs or self.alike)
+        return "; ".join(map(self._clause, shown))
 
-def likeness(agreed: Floats, received: Floats, longest_total: int) -> Likeness:
-    """Compare two series of orders, with totals over at most `longest_total` slots."""
+    def _clause(self, measure: Statistic) -> str:
+        slot = self.period or "slot"
+        figures = f"{amount(measure.received, 3)} against {amount(measure.agreed, 3)}"
+        smoothed = "less" if measure.received > measure.agreed else "more"
+        return {
+            "mean": f"their mean is {figures} a {slot}",
+            "variability": f"their {self.slots_in_a_total}-{slot} totals vary by {figures}",
+            "jumps": f"from {slot} to {slot} they change by {figures}"
+            + f", as if {smoothed} smoothed" * measure.differs,
+        }[measure.name]
+
+
+def drift(agreed: Floats, received: Floats, period: Period | None) -> Drift:
+    """Compare two series of orders, with totals over at most four weeks.
+
+    >>> week = np.array([9.0, 12, 10, 8, 11, 10, 10])
+    >>> drift(np.tile(week, 52), np.tile(week + 5, 8), "day").sentence
+    'their mean is 15 against 10 a day'
+    """
+    from scipy.special import stdtrit
+
     stretch = max(min(len(received), len(agreed) // _FEWEST_STRETCHES), 3)
-    span = max(min(longest_total, stretch // _TOTALS_IN_A_STRETCH), 1)
+    span = max(min(FOUR_WEEKS[period], stretch // _TOTALS_IN_A_STRETCH), 1)
     old, new = _by_stretch(agreed, stretch, span), _by_stretch(received, stretch, span)
     # Overlapping stretches are worth half as many degrees of freedom again as separate ones.
     freedom = 1.5 * (len(agreed) / stretch - 1)
@@ -69,12 +98,12 @@ def likeness(agreed: Floats, received: Floats, longest_total: int) -> Likeness:
         floor = _NEGLIGIBLE_SHARE_OF_MEAN * agreed.mean() * (span if name == "variability" else 1)
         matters = abs(after - before) > material * max(before, floor)
         measures.append(Statistic(name, before, after, differs=bool(unlikely and matters)))
-    return Likeness(tuple(measures), span)
+    return Drift(tuple(measures), span, period)
 
 
-def likeness_to_chain(demand: MarkovProcess, received: Floats, longest_total: int) -> Likeness:
+def drift_from_chain(demand: MarkovProcess, received: Floats, period: Period | None) -> Drift:
     """Compare orders with a chain. One that is fitted to totals does not keep the jumps."""
-    found = likeness(_sample_of(demand, len(received)), received, longest_total)
+    found = drift(_sample_of(demand, len(received)), received, period)
     return replace(found, measures=tuple(one for one in found.measures if one.name != "jumps"))
 
 

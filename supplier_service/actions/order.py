@@ -15,6 +15,8 @@ from typing import Literal
 import numpy as np
 
 from shared.arrays import Floats
+from supplier_service import planning
+from supplier_service.plant.case import Line
 from supplier_service.plant.model import Plant, Stage
 from supplier_service.plant.stock import StockCounts
 
@@ -35,8 +37,33 @@ class Start:
     """The parts that hold it back, if parts do."""
 
 
+@dataclass(frozen=True, eq=False)
+class Order:
+    """What a line should start now."""
+
+    line: Line
+    stages: tuple[Start, ...]
+    warnings: tuple[str, ...]
+
+
+def order(line: Line, stock: StockCounts) -> Order:
+    """Plan the line, and say what each stage should start from this stock."""
+    plan = planning.plan(line.plant, line.terms, history=line.received)
+    stages = starts(line.plant, plan.hedging_points, stock)
+    return Order(line, tuple(stages), line.warnings + plan.warnings)
+
+
 def starts(plant: Plant, hedging_points: Sequence[float], stock: StockCounts) -> list[Start]:
-    """Return each stage's start. There is a hedging point for each use, in its part's units."""
+    """Return each stage's start. There is a hedging point for each use, in its part's units.
+
+    A cart takes two wheels. It is 13 short of its point, but only 8 wheels are on hand:
+
+    >>> cart = Stage(name="cart", holding_cost=1)
+    >>> wheel = Stage(name="wheel", holding_cost=1, feeds="cart", quantity=2)
+    >>> stock = StockCounts(on_hand=(-3, 8), on_order=(10, 60))
+    >>> [one.start for one in starts(Plant(stages=(cart, wheel)), [20, 100], stock)]
+    [4.0, 18.0]
+    """
     units = np.array([use.units for use in plant.uses])
     points = np.array(hedging_points) / units
     echelons, positions = _echelons(plant, points, stock)

@@ -4,8 +4,7 @@ import pytest
 from shared.demand.markov import MarkovProcess
 from shared.terms import Terms
 from supplier_service import planning
-from supplier_service.operations.backtest import backtest
-from supplier_service.operations.points import points_of
+from supplier_service.library import backtest
 from tests.plants import line
 from tests.stock_deals import plant_for
 from tests.two_companies import generated, run_line
@@ -23,7 +22,7 @@ def test_the_figures_are_those_of_a_plain_loop():
     history = generated("spells", 400, seed=2)
     plant, terms = plant_for(history), terms_on(history, smoothing=0.5)
     result, orders = backtest(plant, terms), terms.orders
-    nets, costs = run_line(orders, points_of(result.plan), plant.stages[0].capacity.mean)
+    nets, costs = run_line(orders, result.plan.hedging_points, plant.stages[0].capacity.mean)
     unfilled = np.minimum(np.maximum(-nets, 0), orders)[30:].sum() / orders[30:].sum()
     assert 0.04 < result.replay.stockout_probability == (nets[30:] <= 0).mean() <= 0.05
     assert result.replay.fill_rate == pytest.approx(1 - unfilled)
@@ -84,16 +83,18 @@ def test_a_fill_rate_raises_the_alarm_too():
 def test_newer_orders_meet_the_agreed_plan_unsmoothed():
     demand = generated("steady", 500, seed=7)
     terms, newer = terms_on(demand[:300], smoothing=0.3), demand[300:]
-    result = backtest(SHELF, terms, newer)
+    result = backtest(SHELF, terms, history=newer)
     (point,) = planning.hedging_points(SHELF, terms)
     assert result.replay.stockout_probability == (newer[30:] >= point).mean() > 0.1
-    assert not result.likeness.alike and result.chain_alone is None
+    assert not result.drift.alike and result.chain_alone is None
 
 
 @pytest.mark.parametrize("repeated", [0, 100, 300])
 def test_days_that_newer_orders_repeat_are_not_taken_for_their_past(repeated):
     demand = generated("steady", 500, seed=8)
-    run = backtest(SHELF, terms_on(demand[:300]), demand[300 - repeated :]).unseen.usual.replay
+    run = backtest(
+        SHELF, terms_on(demand[:300]), history=demand[300 - repeated :]
+    ).unseen.usual.replay
     assert run.orders.tolist() == demand.tolist()
 
 
