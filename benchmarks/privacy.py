@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from buyer_agent.buyer import load_buyer
-from buyer_agent.contracts.settlement import asking_rebate
+from buyer_agent.contracts.deal import asking_rebate
 from buyer_agent.negotiation.search import negotiate
 from buyer_agent.stock.rule import Exposure
 from shared.protocol import Savings

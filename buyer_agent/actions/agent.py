@@ -12,9 +12,8 @@ from pathlib import Path
 
 from buyer_agent.buyer import Buyer
 from buyer_agent.client.supplier_client import SupplierClient
-from buyer_agent.contracts.deal import Deal
+from buyer_agent.contracts.deal import Deal, settle
 from buyer_agent.contracts.records import Progress, Records
-from buyer_agent.contracts.settlement import settle
 from buyer_agent.negotiation.method import MAX_ROUNDS, Method
 from buyer_agent.negotiation.results import Outcome, Round
 from buyer_agent.negotiation.search import negotiate
@@ -47,6 +46,8 @@ class Agent:
     max_rounds: int = MAX_ROUNDS
     sign: bool = False
     renew: bool = False
+    on_wait: Callable[[str], object] = lambda _: None
+    """Is told when another run holds the buyer file's lock."""
 
     def explore(self, path: Path, buyer: Buyer, on_round: OnRound) -> Outcome:
         """Negotiate afresh, and save nothing."""
@@ -62,7 +63,7 @@ class Agent:
     def deal(self, path: Path, buyer: Buyer, on_round: OnRound = lambda _: None) -> Deal:
         """Carry on from what an earlier run saved, if it still holds, and save each step."""
         records = Records(path)
-        with records.locked(self.supplier.pause):
+        with records.locked(self.supplier.pause, self.on_wait):
             saved = records.load()
             name = saved.outcome.terms.product if saved else None
             if name and composed(name) == buyer.product:  # The first release did not compose it.

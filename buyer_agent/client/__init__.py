@@ -1,1 +1,1 @@
-"""The supplier over HTTP: the connection, proxies, retries, and replies that are never trusted."""
+"""The supplier over HTTP. No other package of the buyer speaks it."""

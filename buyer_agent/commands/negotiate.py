@@ -9,7 +9,7 @@ import typer
 from buyer_agent.commands.terms import BuyerPath
 from buyer_agent.negotiation.method import MAX_ROUNDS, Method
 from shared.errors import InputError
-from shared.terminal import JsonFlag
+from shared.terminal import JsonFlag, tell
 
 _JOBS = 4
 
@@ -63,7 +63,9 @@ def negotiate(
         raise InputError("--renew signs a new contract; give --sign too.")
     key = os.environ.get(KEY_VARIABLE, "")
     with SupplierClient(supplier, key=key, ca_file=ca_file) as client:
-        agent = Agent(client, method, max_rounds, sign, renew)
+        for warning in client.warnings:
+            tell(f"Warning: {warning}")
+        agent = Agent(client, method, max_rounds, sign, renew, on_wait=tell)
         if path.is_dir():
             done = run_catalogue(agent, path, as_json, report, csv, jobs or _JOBS)
         elif (csv or jobs) and path.exists():

@@ -1,4 +1,4 @@
-"""What came of one product's negotiation."""
+"""Settle on a rebate, and hold what came of one product's negotiation."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,7 +7,9 @@ from typing import Any
 from buyer_agent.buyer import Buyer
 from buyer_agent.contracts.deal_warnings import warnings_about
 from buyer_agent.negotiation.results import Outcome
-from shared.protocol import Contract, Counteroffer
+from buyer_agent.negotiation.supplier import Signatory
+from shared.limits import MAX_AMOUNT
+from shared.protocol import Contract, Counteroffer, Offer
 
 _WHERE_THEY_APPLY = (
     "fill_rate", "order_rule", "baseline_order_rule", "lateness", "baseline_lateness"
@@ -68,3 +70,26 @@ NOT_REACHED = "Interrupted before this product was negotiated; run the same comm
 def failures(summary: Summary) -> dict[str, str]:
     """Return the errors of the products that were tried."""
     return {name: e for name, e in summary.items() if isinstance(e, str) and e != NOT_REACHED}
+
+
+def asking_rebate(buyer: Buyer, outcome: Outcome) -> float:
+    """Return A + share·(S − A). A share of ½ is the Nash bargain."""
+    return max(outcome.adjustment_cost + buyer.savings_share * outcome.net_savings, 0.0)
+
+
+def settle(
+    buyer: Buyer, outcome: Outcome, supplier: Signatory, *, nonce: str
+) -> Contract | Counteroffer:
+    """Return the signed contract, or the counteroffer at which the talks ended.
+
+    Both idempotency keys come from `nonce`, so repeating the call signs nothing twice.
+    """
+
+    def offer(rebate: float, key: str) -> Contract | Counteroffer:
+        body = Offer(baseline=buyer.terms, terms=outcome.terms, rebate=min(rebate, MAX_AMOUNT))
+        return supplier.offer(body, idempotency_key=key)
+
+    answer = offer(asking_rebate(buyer, outcome), f"{nonce}-offer")
+    if isinstance(answer, Counteroffer) and answer.rebate > outcome.adjustment_cost:
+        return offer(answer.rebate, f"{nonce}-acceptance")
+    return answer

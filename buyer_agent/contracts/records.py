@@ -18,7 +18,6 @@ from shared.files.reading import read_json, validated
 from shared.files.writing import make_folder, try_writing_in, write_text
 from shared.model import Model
 from shared.protocol import Contract
-from shared.terminal import tell
 
 _FOLDER = "contracts"
 _FULL = {errno.ENOSPC, errno.EDQUOT}
@@ -86,7 +85,9 @@ class Records:
         self.progress_file = self._folder / "progress.json"
 
     @contextmanager
-    def locked(self, pause: Callable[[float], object]) -> Iterator[None]:
+    def locked(
+        self, pause: Callable[[float], object], on_wait: Callable[[str], object]
+    ) -> Iterator[None]:
         """Keep other runs out, or wait for the one that is in. A killed run's lock ends with it."""
         from filelock import FileLock, Timeout
 
@@ -97,7 +98,7 @@ class Records:
                 lock.acquire()
             except Timeout:
                 if not told:
-                    tell(f"Waiting for another run on {self._buyer_file} to end.")
+                    on_wait(f"Waiting for another run on {self._buyer_file} to end.")
                 told = True
                 pause(_LOCK_POLL_SECONDS)
             except (OSError, NotImplementedError) as error:
@@ -115,7 +116,7 @@ class Records:
         try:
             return validated(Progress, read_json(path), path) if path else None
         except InputError as error:
-            raise InputError(f"{error} Delete that file to negotiate afresh.") from None
+            raise error.advising("delete that file to negotiate afresh") from None
 
     def save(self, progress: Progress) -> None:
         """Record progress durably."""

@@ -1,7 +1,6 @@
 """A deal in a planner's words, for the terminal, the reports and the contract's copy."""
 
-from buyer_agent.contracts.deal import Deal, Summary, failures
-from buyer_agent.contracts.settlement import asking_rebate
+from buyer_agent.contracts.deal import Deal, Summary, asking_rebate, failures
 from shared.protocol import Counteroffer
 from shared.report.numbers import amount, fill_rate, per_period, probability
 

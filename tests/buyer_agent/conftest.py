@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pytest
 
 from buyer_agent.cli import main
-from buyer_agent.client import retries
+from buyer_agent.client import channel
 from buyer_agent.client.connection import KEY_VARIABLE
 from supplier_service.ledger.contracts import list_contracts
 from tests.service_in_thread import service_in_thread
@@ -39,7 +39,7 @@ def _clean_surroundings(monkeypatch, tmp_path):
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(retries, "UNREACHABLE_SECONDS", 0.1)
+    monkeypatch.setattr(channel, "UNREACHABLE_SECONDS", 0.1)
 
 
 @pytest.fixture

@@ -129,7 +129,7 @@ def test_ctrl_c_reaches_a_thread_that_waits_for_the_lock():
     path = write_buyer(Path("buyer.toml"))
     supplier = SupplierClient("http://127.0.0.1", transport=httpx.MockTransport(pytest.fail))
     supplier.cancel()
-    with Records(path).locked(pytest.fail), pytest.raises(KeyboardInterrupt):
+    with Records(path).locked(pytest.fail, pytest.fail), pytest.raises(KeyboardInterrupt):
         Agent(supplier, sign=True).deal(path, load_buyer(path))
 
 

@@ -14,7 +14,7 @@ import pytest
 import trustme
 
 from buyer_agent.client import channel
-from buyer_agent.client.proxies import proxy_for
+from buyer_agent.client.connection import proxy_for
 from buyer_agent.client.supplier_client import SupplierClient
 from shared.errors import InputError, ServiceError
 from tests.buyer_agent.examples import buyer

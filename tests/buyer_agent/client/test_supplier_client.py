@@ -8,7 +8,7 @@ import httpx
 import pytest
 from pytest import approx
 
-from buyer_agent.client import retries
+from buyer_agent.client import channel
 from buyer_agent.client.supplier_client import SupplierClient
 from shared.errors import (
     InputError,
@@ -50,12 +50,18 @@ def problem(status, code):
     return ok({"code": code, "detail": "Because."}, status)
 
 
+FIRST_KEYS = {"Terms": "demand stockout_probability product", "Offer": "baseline terms rebate"}
+FIRST_SCHEMA = ok(
+    {"components": {"schemas": {m: {"properties": k.split()} for m, k in FIRST_KEYS.items()}}}
+)
+
+
 @pytest.fixture
 def pauses(monkeypatch):
     """Record each pause, and move the clock on instead of waiting."""
     taken = []
-    monkeypatch.setattr(retries.time, "monotonic", lambda: 1 + sum(taken))
-    monkeypatch.setattr(retries.RetryPolicy, "sleep", lambda _, s: taken.append(s) if s else None)
+    monkeypatch.setattr(channel.time, "monotonic", lambda: 1 + sum(taken))
+    monkeypatch.setattr(channel.Channel, "sleep", lambda _, s: taken.append(s) if s else None)
     return taken
 
 
@@ -88,17 +94,30 @@ def test_a_slow_handshake_gets_longer_each_time_and_later_calls_keep_that(pauses
     assert [sent.extensions["timeout"]["connect"] for sent in supplier.requests] == [2, 4, 8, 8]
 
 
-def test_a_period_is_left_out_for_a_supplier_of_the_first_release():
-    refused = ok({"code": "invalid_request", "detail": "baseline.period is an unknown key."}, 422)
+def test_a_key_that_an_older_supplier_lacks_is_named():
+    supplier = client(problem(422, "invalid_request"), FIRST_SCHEMA)
+    with pytest.raises(InputError, match=r"key fill_rate .*; ask it to upgrade"):
+        supplier.gradient(TERMS.model_copy(update={"fill_rate": 0.9, "period": "day"}))
+
+
+def test_a_request_that_is_wrong_in_another_way_keeps_the_suppliers_reason():
+    supplier = client(problem(422, "invalid_request"), FIRST_SCHEMA)
+    with pytest.raises(InputError, match="422, Because"):
+        supplier.gradient(TERMS)
+
+
+@pytest.mark.parametrize("schema", [FIRST_SCHEMA, httpx.Response(404)], ids=["shown", "hidden"])
+def test_a_period_is_left_out_for_a_supplier_of_the_first_release(schema):
+    refused = problem(422, "invalid_request")
     daily = TERMS.model_copy(update={"period": "day"})
     signed = {"id": "c", "status": "signed", "terms": TERMS.model_dump(), "rebate": 5.0}
-    supplier = client(refused, ok({"savings": 1}), ok(signed, 201))
+    supplier = client(refused, schema, ok({"savings": 1}), ok(signed, 201))
     assert supplier.savings(daily, daily) == 1
     offer = Offer(baseline=daily, terms=daily, rebate=5.0)
     assert (
         supplier.offer(offer, idempotency_key="k").terms == supplier.as_understood(daily) == TERMS
     )
-    assert [sent.content.count(b"period") for sent in supplier.requests] == [2, 0, 0]
+    assert [sent.content.count(b"period") for sent in supplier.requests] == [2, 0, 0, 0]
 
 
 def test_a_contract_with_the_longest_histories_is_within_the_limit_on_a_reply():
@@ -151,11 +170,6 @@ def test_one_outage_is_sat_out_only_once(pauses):
         (problem(403, "question_limit"), QuestionLimitError, "tomorrow"),
         (problem(403, "not_allowed"), InputError, "have it register"),
         (problem(422, "wrong_period"), InputError, "--period"),
-        (
-            ok({"code": "invalid_request", "detail": "terms.history is an unknown key."}, 422),
-            InputError,
-            "key history in terms; ask it to upgrade",
-        ),
         (httpx.Response(407), ServiceError, "name and password"),
         (
             httpx.Response(307, headers={"Location": "https://me:x@new.test/gradient?token=1"}),
@@ -200,9 +214,9 @@ def test_a_contract_with_another_rebate_than_was_offered_is_not_believed():
         ("http://[::1]:8000", "secret", False),
     ],
 )
-def test_it_warns_before_a_key_would_leave_the_machine_in_the_clear(url, key, warned, capsys):
+def test_it_warns_before_a_key_would_leave_the_machine_in_the_clear(url, key, warned):
     supplier = client(ok(SLOPES), url=url, key=key)
-    warning = capsys.readouterr().err
+    warning = "".join(supplier.warnings)
     assert ("in the clear" in warning, "secret" in warning) == (warned, False)
     assert supplier.requests == []
 

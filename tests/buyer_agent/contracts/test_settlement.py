@@ -1,7 +1,7 @@
 import pytest
 from pytest import approx
 
-from buyer_agent.contracts.settlement import settle
+from buyer_agent.contracts.deal import settle
 from buyer_agent.negotiation.search import negotiate
 from tests.buyer_agent.examples import Formula, Haggler, buyer
 
