@@ -1,76 +1,76 @@
-"""Every `sh` block of the README, the tutorial and the guides runs as written."""
+"""The README, the tutorial and the guides run as written, and print what their samples show."""
 
-import contextlib
-import os
 import re
-import shutil
-import signal
-import subprocess
 from urllib.parse import unquote
 
 import pytest
 
-from tests.support import BIN, ROOT, free_port
+from tests.manual import GUIDES, README, TUTORIAL, blocks, follow, is_printed, rewritten, samples
+from tests.support import ROOT
 
 PAGES = sorted([*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")])
-PORTS = ("8000", "8001", "8443", "8786", "9100")
+OUTPUT = """Read 730 days, from 2025-01-01.
+
+ Stage  Point   Cost
+ ───────────────────
+ cart   125.4  8,946
+
+Signed as contract 15992377-13b6-4ddf-85a9-dc83c928fe23.
+"""
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
-
-
-def follow(page, folder, **variables):
-    """Run the page's commands in one shell, on free ports, and return what they print."""
-    script = "".join(blocks(page, "sh")).replace("\\\n", "")
-    script = re.sub(r"(supplier-service serve \S+)(?!.*--port)(?= )", r"\1 --port 8000", script)
-    for port in PORTS:
-        script = re.sub(rf"(?<![\d.]){port}(?!\d)", str(free_port()), script)
-    path = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "no_proxy": "127.0.0.1"}
-    log = folder / "commands.log"
-    with log.open("w") as output:
-        shell = subprocess.Popen(
-            ["bash", "-euxo", "pipefail", "-c", script],
-            cwd=folder,
-            env=os.environ | path | {"DASK_TEMPORARY_DIRECTORY": str(folder)} | variables,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=output,
-            start_new_session=True,
+def check(page, folder):
+    outputs = follow(page, folder)
+    for block, output in samples(page, outputs):
+        assert is_printed(block[2], output), (
+            f"{page.name} shows\n{block[2]}\nbut the commands print\n{output}\n"
+            f"`python -m tests.manual {page.relative_to(ROOT)}` rewrites its samples."
         )
-    try:
-        assert shell.wait(timeout=1200) == 0, log.read_text()
-    finally:
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(shell.pid, signal.SIGKILL)  # The servers that the page left running.
-    return log.read_text()
+    return "".join(outputs)
 
 
 @pytest.mark.slow
 def test_the_tutorial_ends_in_a_signed_contract(tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    printed = follow(ROOT / "docs" / "tutorial.md", tmp_path)
+    printed = check(TUTORIAL, tmp_path)
     (copy,) = tmp_path.glob("contracts/buyer/contract-*.json")
     assert printed.count(copy.stem.removeprefix("contract-")) >= 2  # Both sides name it.
     assert (tmp_path / "buyer.html").exists() and (tmp_path / "supplier.html").exists()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", sorted((ROOT / "docs" / "guides").iterdir()), ids=lambda p: p.stem)
+@pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.stem)
 def test_a_guide_runs(page, tmp_path):
     assert blocks(page, "sh")
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    assert "Traceback" not in follow(page, tmp_path)
+    check(page, tmp_path)
 
 
 @pytest.mark.slow
 def test_the_readme_runs_in_a_fresh_clone(tmp_path):
-    clone = tmp_path / "clone"
-    subprocess.run(["git", "clone", "--quiet", ROOT, clone], check=True)
-    # `make test` sets itself up as usual, and then runs one file, not this one again.
-    printed = follow(clone / "README.md", clone, PYTEST_ADDOPTS="tests/shared/test_markov.py")
-    assert re.search(r"\d+ passed", printed)
-    assert "Traceback" not in printed
+    assert re.search(r"\d+ passed", check(README, tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("sample", "holds"),
+    [
+        ("Stage Point Cost\n──\ncart 126 8,900\n", True),
+        ("Read 730 days,\nfrom 2025-01-01.\n…\ncart 125.4 8,946\n", True),
+        ("Signed as contract 00000000-0000-4000-8000-000000000000.\n", True),
+        ("cart 135 8,946\n", False),
+        ("cart 125.4\n", False),
+        ("Stage Level Cost\n", False),
+        ("Read 730 days, from 2025-01-02.\n", False),
+        ("cart 125.4 8,946\n…\nStage Point Cost\n", False),
+        ("", False),
+    ],
+)
+def test_a_sample_may_differ_only_by_chance_and_wrapping(sample, holds):
+    assert is_printed(sample, OUTPUT) == holds
+
+
+def test_a_stale_sample_is_rewritten_as_the_same_excerpt():
+    table = " Stage  Point   Cost\n ───────────────────\n cart   125.4  8,946\n"
+    assert rewritten(" Stage  Level  Cost\n ───\n cart  99  1,000\n…\n", OUTPUT) == f"{table}…\n"
+    assert rewritten("", OUTPUT) == OUTPUT
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
