@@ -1,7 +1,7 @@
 """The `supplier-service` command line."""
 
 from shared.terminal import new_app, run
-from supplier_service.commands import buyers, contracts, import_plant, serve, stock
+from supplier_service.commands import import_plant, ledger, serve, stock
 
 
 def main() -> None:
@@ -10,7 +10,7 @@ def main() -> None:
     app.command("import")(import_plant.import_plant)
     for command in (stock.plan, stock.simulate, stock.backtest, stock.order):
         app.command()(command)
-    for command in (serve.serve, contracts.contracts, serve.warm_up):
+    for command in (serve.serve, serve.warm_up):
         app.command()(command)
-    app.add_typer(buyers.app, name="buyers")
+    ledger.register(app)
     run(app)

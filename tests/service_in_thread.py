@@ -7,12 +7,12 @@ import threading
 import uvicorn
 
 from supplier_service.api.app import create_app
+from supplier_service.api.guard import AppState
 from supplier_service.api.server import listen
-from supplier_service.api.state import AppState
+from supplier_service.execution.backend import Threads
 from supplier_service.execution.solver import Solver
-from supplier_service.execution.threads import Threads
 from supplier_service.ledger.database import Ledger
-from supplier_service.plant.catalogue import load_catalogue
+from supplier_service.plant.file import read_catalogue
 from tests.service_support import PLANT
 
 
@@ -20,7 +20,7 @@ from tests.service_support import PLANT
 def _assembled(database, plant, backend, options):
     with contextlib.closing(Ledger(database)) as ledger, listen("127.0.0.1", 0) as listener:
         ledger.migrate()
-        solver = Solver(load_catalogue(plant), backend or Threads())
+        solver = Solver(read_catalogue(plant).plants, backend or Threads())
         service = AppState(solver, ledger, **{"rate_limit": 1_000} | options)
         service.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         config = uvicorn.Config(create_app(service), log_config=None, ws="none")

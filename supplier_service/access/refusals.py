@@ -33,12 +33,21 @@ REFUSALS = {
 }
 """Each code's status, and its usual sentence."""
 
+_RETRY = {"Retry-After": "1"}
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: _RETRY, 503: _RETRY}
+
 
 class Refusal(Exception):
-    """A `Problem` to send. Its detail must tell nothing of the plant."""
+    """A `Problem` to send. Its detail must tell nothing of the plant.
+
+    >>> refusal = Refusal("busy")
+    >>> refusal.status, refusal.headers
+    (503, {'Retry-After': '1'})
+    """
 
     def __init__(self, code: str, detail: str | None = None) -> None:
         self.status, usual = REFUSALS[code]
+        self.headers = _HEADERS.get(self.status, {})
         self.problem = Problem(
             code=code, detail=(detail or usual).encode(errors="replace").decode()
         )

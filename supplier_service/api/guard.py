@@ -7,12 +7,14 @@ from typing import Any, TypeVar
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
 
-from shared.errors import InputError
 from shared.loopback import is_loopback
-from supplier_service.access.policy import Dealings
+from supplier_service.access.callers import Keys, RateLimiter
+from supplier_service.access.policy import Policy
 from supplier_service.access.refusals import Refusal
+from supplier_service.actions.desk import Desk
 from supplier_service.api.body import CheckedRequest
-from supplier_service.api.state import AppState
+from supplier_service.execution.solver import Solver
+from supplier_service.ledger.database import Ledger, LedgerThreads
 from supplier_service.ledger.schema import ANONYMOUS
 
 T = TypeVar("T")
@@ -20,6 +22,37 @@ T = TypeVar("T")
 BYTES_IN_A_REQUEST = 25_000
 """Each time a body fills this, it counts as one more request: parsing takes the server's time."""
 RECHECK_SECONDS = 1.0
+
+
+class AppState:
+    """The solver, the ledger, and the guards in front of them."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        ledger: Ledger,
+        *,
+        rate_limit: int,
+        open_to_anyone: bool = False,
+        strict: bool = False,
+        questions_per_day: int | None = None,
+    ) -> None:
+        self.solver = solver
+        self.ledger = ledger
+        self.threads = LedgerThreads(ledger)
+        self.keys = Keys(self.threads, rate_limit)
+        self.rate_limiter = RateLimiter(rate_limit)
+        policy = Policy(
+            solver.plants, self.threads, strict=strict, questions_per_day=questions_per_day
+        )
+        self.desk = Desk(solver, self.threads, policy)
+        self.open_to_anyone = open_to_anyone
+
+    @staticmethod
+    def of(request: Request) -> "AppState":
+        """Return the state of the application that has received the request."""
+        state: AppState = request.app.state.shared
+        return state
 
 
 class BuyersRoute(APIRoute):
@@ -65,9 +98,9 @@ async def confirm_key(request: Request) -> None:
     await AppState.of(request).keys.confirm(_key(request), request.state.buyer)
 
 
-async def solved(request: Request, account: Dealings, solving: Coroutine[Any, Any, T]) -> T:
-    """Wait for the solver, but cancel the call if the buyer hangs up or its key is revoked."""
-    call, hang_up = asyncio.create_task(solving), asyncio.create_task(_hang_up(request))
+async def attended(request: Request, action: Coroutine[Any, Any, T]) -> T:
+    """Wait for an action, but cancel it if the buyer hangs up or its key is revoked."""
+    call, hang_up = asyncio.create_task(action), asyncio.create_task(_hang_up(request))
     try:
         while True:
             await asyncio.wait(
@@ -78,8 +111,6 @@ async def solved(request: Request, account: Dealings, solving: Coroutine[Any, An
             if hang_up.done():
                 raise Refusal("request_timeout", "The caller has hung up.")
             await confirm_key(request)
-    except InputError:  # The planner's own words name a stage.
-        raise AppState.of(request).policy.unmeetable(account) from None
     finally:
         call.cancel()
         hang_up.cancel()

@@ -19,8 +19,8 @@ from shared.errors import InputError, ServiceError
 from shared.files.reading import read_bytes
 from shared.loopback import is_loopback
 from supplier_service.api.app import create_app
-from supplier_service.api.logs import log_uncaught, start_logging
-from supplier_service.api.state import AppState
+from supplier_service.api.guard import AppState
+from supplier_service.api.observer import log_uncaught, start_logging
 from supplier_service.ledger.buyers import list_buyers
 
 GRACE_SECONDS = 5
@@ -117,7 +117,7 @@ def run(
 
 def _announce(state: AppState, listener: socket.socket, *, secure: bool) -> None:
     address, port = listener.getsockname()[:2]
-    host, policy = f"[{address}]" if ":" in address else address, state.policy
+    host, policy = f"[{address}]" if ":" in address else address, state.desk.policy
     fields = {
         "url": f"{'https' if secure else 'http'}://{host}:{port}",
         "products": len(state.solver.plants),

@@ -8,7 +8,8 @@ import typer
 
 from shared.errors import InputError
 from shared.loopback import is_loopback
-from supplier_service.commands.ledger_option import DEFAULT_DATABASE, Database
+from shared.terminal import tell
+from supplier_service.commands.ledger import DEFAULT_DATABASE, Database
 
 if TYPE_CHECKING:
     from supplier_service.execution.backend import Backend
@@ -67,15 +68,18 @@ def serve(
 ) -> None:
     """Answer buyers over HTTP, and sign contracts with them."""
     from supplier_service.api import server
-    from supplier_service.api.state import AppState
+    from supplier_service.api.guard import AppState
     from supplier_service.execution.solver import Solver
     from supplier_service.ledger.buyers import list_buyers
     from supplier_service.ledger.database import Ledger
-    from supplier_service.plant.catalogue import load_catalogue
+    from supplier_service.plant.file import read_catalogue
 
     if strict and open_to_anyone:
         raise InputError("--strict: answers only registered buyers; leave out --open-to-anyone.")
-    solver = Solver(load_catalogue(plant), _backend(scheduler))
+    catalogue = read_catalogue(plant)
+    for line in (*catalogue.notes, *(f"Warning: {warning}" for warning in catalogue.warnings)):
+        tell(line)
+    solver = Solver(catalogue.plants, _backend(scheduler))
     address = server.resolve(host)
     server.check_certificate(tls_cert, tls_key)
     with closing(Ledger(database)) as ledger:
@@ -108,7 +112,7 @@ def warm_up() -> None:
 
 def _backend(scheduler: str | None) -> "Backend":
     if scheduler is None:
-        from supplier_service.execution.threads import Threads
+        from supplier_service.execution.backend import Threads
 
         return Threads()
     try:

@@ -1,14 +1,24 @@
-"""What the service asks of a place where solving is done."""
+"""A job for the planner, what the service asks of a place that runs jobs, and the usual place."""
 
+import asyncio
+import logging
 import math
-from contextlib import AbstractAsyncContextManager
+import os
+from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from dataclasses import dataclass, field
 from typing import Literal, Protocol, TypedDict
 
 from shared.errors import UnmeetableTermsError
 from shared.protocol import Gradient, Lateness
-from shared.terms import Terms
+from shared.terms import ChainTerms, Kind
+from supplier_service.execution.fair_queue import SPARE_PLACES
 from supplier_service.plant.model import Plant
+
+_MAX_THREADS = 8  # Each may hold a large plant's sample, and they share one interpreter.
+
+_log = logging.getLogger(__name__)
 
 Quantity = Literal["cost", "gradient"]
 
@@ -27,7 +37,9 @@ class Job:
 
     quantities: tuple[Quantity, ...]
     plant: Plant = field(repr=False)
-    terms: Terms = field(repr=False)
+    terms: Kind = field(repr=False)
+    chain: ChainTerms = field(repr=False)
+    """What the gradient is taken on."""
 
     def run(self) -> Results:
         """Solve, here and now."""
@@ -39,7 +51,7 @@ class Job:
             results["cost"], results["lateness"] = quote.cost, quote.lateness
             _check_finite(quote.cost)
         if "gradient" in self.quantities:
-            results["gradient"] = slopes = planning.gradient(self.plant, self.terms)
+            results["gradient"] = slopes = planning.gradient(self.plant, self.chain)
             _check_finite(*slopes.gradient, slopes.service_gradient)
         return results
 
@@ -79,3 +91,42 @@ class Backend(Protocol):
 
         Of the jobs that must wait, those of higher priority start first.
         """
+
+
+class Threads:
+    """A `Backend` with a thread for each core. The kernels release the GIL.
+
+    Jobs that come early wait for them to be compiled.
+    """
+
+    answers_both = False
+
+    def __init__(self) -> None:
+        self.ready = False
+        self.places = min(max(_cores(), 2), _MAX_THREADS)
+        self._pool = ThreadPoolExecutor(self.places + SPARE_PLACES)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        self._warm = asyncio.create_task(self._compile())
+        yield
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+    async def run(self, job: Job, priority: int) -> Results:
+        await asyncio.shield(self._warm)
+        return await asyncio.wrap_future(self._pool.submit(job.run))
+
+    async def _compile(self) -> None:
+        _log.info("loading the planner; the first start compiles it, which takes up to a minute")
+        try:
+            await asyncio.wrap_future(self._pool.submit(compile_kernels))
+        except Exception:
+            _log.exception("the planner cannot be loaded; supplier-service plan shows why")
+            raise
+        self.ready = True
+        _log.info("ready")
+
+
+def _cores() -> int:
+    """Count the cores that this process may use, which in a container may not be all."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

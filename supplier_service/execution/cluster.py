@@ -3,7 +3,8 @@
 import asyncio
 import logging
 import os
-from collections.abc import AsyncIterator
+import time
+from collections.abc import AsyncIterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import asynccontextmanager, suppress
 from typing import Any
@@ -13,13 +14,14 @@ from distributed.comm.addressing import get_address_host_port
 
 from shared.errors import InputError, ServiceError
 from supplier_service.execution.backend import Job, Results, compile_kernels
-from supplier_service.execution.workers import Workers
 
 _POLL_SECONDS = 0.25
 _WATCH_SECONDS = 1
 _CONNECT_SECONDS = 5
 _SILENCE_SECONDS = 15
 _NO_WORKER_SECONDS = 15
+_STALLED_SECONDS = 10.0
+"""Dask's heartbeats come every 0.5 to 5 seconds, but it waits five minutes for one."""
 
 _log = logging.getLogger(__name__)
 
@@ -153,6 +155,39 @@ class Cluster:
         if before != (len(workers.threads), len(workers.stalled)):
             fields = {"running": len(workers.threads), "stalled": len(workers.stalled)}
             _log.info("the cluster's workers have changed", extra={"fields": fields})
+
+
+class Workers:
+    """What the scheduler last said of its workers."""
+
+    def __init__(self) -> None:
+        self.threads: dict[str, int] = {}
+        """The threads of each worker that is running and has been heard from, by address."""
+        self.stalled: list[str] = []
+        """The addresses of the others: frozen, cut off, or paused for want of memory."""
+        self._heard: dict[str, tuple[float, float]] = {}
+        self._any_at = time.monotonic()
+
+    def update(self, reports: Mapping[str, Mapping[str, Any]]) -> None:
+        """Take in the scheduler's reports. Its clock may differ, so only a change counts."""
+        now, heard = time.monotonic(), {}
+        for address, report in reports.items():
+            stamp, since = self._heard.get(address, (None, now))
+            heard[address] = report["last_seen"], since if stamp == report["last_seen"] else now
+        self._heard = heard
+        self.threads = {
+            address: report["nthreads"]
+            for address, report in reports.items()
+            if report["status"] == "running" and now < heard[address][1] + _STALLED_SECONDS
+        }
+        self.stalled = [address for address in reports if address not in self.threads]
+        if self.threads:
+            self._any_at = now
+
+    @property
+    def seconds_without_any(self) -> float:
+        """How long the cluster has had no worker that would take a job."""
+        return 0.0 if self.threads else time.monotonic() - self._any_at
 
 
 class _Planner(WorkerPlugin):

@@ -2,22 +2,24 @@
 
 import asyncio
 import hashlib
+from array import array
 from collections import OrderedDict
 from collections.abc import Mapping
+from dataclasses import fields
 from functools import partial
-from statistics import fmean
 from typing import get_args
 
 from prometheus_client import Counter, Gauge
 
-from shared.demand.markov import MarkovProcess
 from shared.protocol import Gradient, Savings
-from shared.terms import Terms
+from shared.terms import ChainTerms, Kind, Terms
 from supplier_service.execution.backend import Backend, Job, Quantity, Results
 from supplier_service.execution.fair_queue import Turns
 from supplier_service.plant.model import Plant
 
 MAX_REMEMBERED = 4_096
+
+_Key = tuple[tuple[Quantity, ...], str, bytes]
 
 _ANSWERS = Counter("supplier_answers", "Costs and gradients asked for.", ["question", "source"])
 _WAITING = Gauge("supplier_solves_waiting", "Solves that are queued or running.")
@@ -33,20 +35,20 @@ class Solver:
         self.plants = plants
         self.backend = backend
         self.turns = Turns(lambda: backend.places)
-        self._remembered: OrderedDict[bytes, Results] = OrderedDict()
-        self._running: dict[bytes, asyncio.Task[Results]] = {}
+        self._remembered: OrderedDict[_Key, Results] = OrderedDict()
+        self._running: dict[_Key, asyncio.Task[Results]] = {}
         _WAITING.set_function(self.turns.__len__)
 
     async def gradient(self, buyer: str, product: str, terms: Terms) -> Gradient:
         """Return ∇C_M on the terms' chain."""
-        on_chain = terms.model_copy(update=dict.fromkeys(["history", "smoothing", "pack_size"]))
-        return (await self._results("gradient", buyer, product, on_chain))["gradient"]
+        chain = terms.kind.on_chain(terms.demand)
+        return (await self._results("gradient", buyer, product, chain, chain))["gradient"]
 
     async def savings(self, buyer: str, product: str, baseline: Terms, terms: Terms) -> Savings:
         """Return C_M(baseline) − C_M(terms), solving the two side by side."""
         both = [
-            asyncio.create_task(self._results("cost", buyer, product, _as_costed(one)))
-            for one in (baseline, terms)
+            asyncio.create_task(self._results("cost", buyer, product, kind, kind.on_chain(chain)))
+            for kind, chain in ((baseline.kind, baseline.demand), (terms.kind, terms.demand))
         ]
         try:
             before, after = await asyncio.gather(*both)
@@ -55,14 +57,15 @@ class Solver:
                 task.cancel()
         return Savings(savings=before["cost"] - after["cost"], lateness=after["lateness"])
 
-    async def _results(self, wanted: Quantity, buyer: str, product: str, terms: Terms) -> Results:
-        terms = terms.model_copy(update={"product": None})
-        together = self.backend.answers_both and not terms.history
-        job = Job(get_args(Quantity) if together else (wanted,), self.plants[product], terms)
-        content = ascii((job.quantities, product)) + terms.model_dump_json()
-        key = hashlib.sha256(content.encode()).digest()
+    async def _results(
+        self, wanted: Quantity, buyer: str, product: str, terms: Kind, chain: ChainTerms
+    ) -> Results:
+        together = self.backend.answers_both and terms == chain
+        quantities = get_args(Quantity) if together else (wanted,)
+        job = Job(quantities, self.plants[product], terms, chain)
+        key = job.quantities, product, _digest(terms)
         if self._is_new(key):
-            job.plant.check_load(terms.demand)
+            job.plant.check_load(terms.mean)
             await self.turns.take(buyer)
             if self._is_new(key):
                 _ANSWERS.labels(wanted, "solve").inc()
@@ -79,10 +82,10 @@ class Solver:
         self._remembered.move_to_end(key)
         return self._remembered[key]
 
-    def _is_new(self, key: bytes) -> bool:
+    def _is_new(self, key: _Key) -> bool:
         return key not in self._remembered and key not in self._running
 
-    async def _solve(self, key: bytes, job: Job, priority: int) -> Results:
+    async def _solve(self, key: _Key, job: Job, priority: int) -> Results:
         try:
             results = self._remembered[key] = await self.backend.run(job, priority)
         finally:
@@ -97,8 +100,8 @@ class Solver:
             solve.exception()  # Else, with no caller left, asyncio would log its message.
 
 
-def _as_costed(terms: Terms) -> Terms:
-    """Drop the chain of terms that have a history, so that not even a refusal can depend on it."""
-    if terms.history is None:
-        return terms
-    return terms.model_copy(update={"demand": MarkovProcess.constant(fmean(terms.history))})
+def _digest(terms: Kind) -> bytes:
+    """Return a short name for terms. To print a history would take fifty times as long."""
+    values = (getattr(terms, field.name) for field in fields(terms))
+    parts = (array("d", v).tobytes() if isinstance(v, tuple) else repr(v).encode() for v in values)
+    return hashlib.sha256(b"|".join(parts)).digest()

@@ -1,8 +1,9 @@
-"""Registered buyers, their keys and their baselines."""
+"""Registered buyers: their keys, their baselines, and the questions that they have asked."""
 
 import hashlib
 import secrets
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, bindparam, exists, func, select
@@ -12,7 +13,7 @@ from shared.errors import InputError
 from shared.files.reading import composed
 from shared.terms import Terms
 from supplier_service.ledger.database import Ledger
-from supplier_service.ledger.schema import ANONYMOUS, UNNAMED, baselines, buyers, now
+from supplier_service.ledger.schema import ANONYMOUS, UNNAMED, baselines, buyers, now, questions
 
 _HOLDER = select(
     select(buyers.c.name).where(buyers.c.key_hash == bindparam("key_hash")).scalar_subquery(),
@@ -130,3 +131,34 @@ def _append_baselines(connection: Connection, name: str, terms: Sequence[Terms])
         for one in terms
     ]
     connection.execute(baselines.insert().values(buyer=name, registered_at=now()), rows)
+
+
+def count_questions(
+    ledger: Ledger, buyer: str, product: str, asked: Sequence[Terms], budget: int
+) -> bool:
+    """Record those of the terms that are new, if today's budget holds them all; say if it does."""
+    hashes = {_fingerprint(terms) for terms in asked}
+    while True:
+        # Two servers that take the same number collide, and the loser counts again.
+        with suppress(IntegrityError):
+            return _count(ledger, buyer, product, hashes, budget)
+
+
+def _count(ledger: Ledger, buyer: str, product: str, hashes: set[str], budget: int) -> bool:
+    day, ours = now()[:10], (questions.c.buyer == buyer, questions.c.product == product)
+    known = select(questions.c.terms_hash).where(*ours, questions.c.terms_hash.in_(hashes))
+    with ledger.transaction() as connection:
+        # In this order, terms that another server records in between are not counted twice.
+        spent = connection.scalar(select(func.count()).where(*ours, questions.c.day == day)) or 0
+        new = sorted(hashes - set(connection.scalars(known)))
+        if new and spent + len(new) > budget:
+            return False
+        for number, terms_hash in enumerate(new, start=spent + 1):
+            row = {"day": day, "number": number, "terms_hash": terms_hash}
+            connection.execute(questions.insert().values(buyer=buyer, product=product, **row))
+    return True
+
+
+def _fingerprint(terms: Terms) -> str:
+    content = terms.model_dump_json(exclude={"product"}, exclude_none=True)
+    return hashlib.sha256(content.encode()).hexdigest()

@@ -1,20 +1,33 @@
-"""Open the ledger, bring its tables up to date, and lend out transactions."""
+"""Open the ledger so that a commit is on disk and no wait is long, and lend out transactions."""
 
+import asyncio
+import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Concatenate, ParamSpec, TypeVar
 
 from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection
-from sqlalchemy.exc import DBAPIError, IntegrityError
+from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
+from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError
+from tenacity import retry, retry_if_exception, stop_after_delay, wait_random
 
 from shared.errors import InputError, ServiceError
-from supplier_service.ledger.engines import new_engine
 
+P = ParamSpec("P")
+T = TypeVar("T")
+
+MAX_CONNECTIONS = 16
+LOCK_WAIT_SECONDS = 2
+WAIT_SECONDS = 5
+
+_FORMS = "write sqlite:///FILE or postgresql://USER@HOST/NAME"
+_POOL = {"pool_size": MAX_CONNECTIONS, "max_overflow": 0, "hide_parameters": True}
 _VERSION = {"version_table": "ledger_version"}
 
 
@@ -22,7 +35,7 @@ class Ledger:
     """One database. It is safe to share between threads, and between processes."""
 
     def __init__(self, address: str) -> None:
-        self._engine = new_engine(address)
+        self._engine = _new_engine(address)
         url = self._engine.url
         self.name = f"{url.host}/{url.database}" if url.host else str(url.database)
         """Where it is, without any password."""
@@ -61,6 +74,38 @@ class Ledger:
         self._engine.dispose()
 
 
+class LedgerThreads:
+    """Runs the ledger's functions in threads, and gives up on those that take too long.
+
+    Readers have threads of their own, so that writers who wait for a lock hold up no check of a
+    key. A write that is given up may still be committed, so each must be safe to repeat.
+    """
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._readers = ThreadPoolExecutor(MAX_CONNECTIONS // 2)
+        self._writers = ThreadPoolExecutor(MAX_CONNECTIONS // 2)
+
+    async def read(
+        self, function: Callable[Concatenate[Ledger, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Return `function(ledger, …)`, which only reads."""
+        return await self._result(self._readers.submit(function, self._ledger, *args, **kwargs))
+
+    async def write(
+        self, function: Callable[Concatenate[Ledger, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Return `function(ledger, …)`, which may write."""
+        return await self._result(self._writers.submit(function, self._ledger, *args, **kwargs))
+
+    async def _result(self, call: Future[T]) -> T:
+        try:
+            async with asyncio.timeout(WAIT_SECONDS):
+                return await asyncio.wrap_future(call)
+        except TimeoutError:
+            raise ServiceError(f"The ledger {self._ledger.name} does not answer.") from None
+
+
 def _lock_for_migration(connection: Connection) -> None:
     """Make servers that start together take turns, so that all but one find nothing to do."""
     if connection.dialect.name == "sqlite":
@@ -69,3 +114,50 @@ def _lock_for_migration(connection: Connection) -> None:
     # To block on the lock would look like a silent server.
     while not connection.exec_driver_sql("SELECT pg_try_advisory_xact_lock(7311061)").scalar():
         time.sleep(0.05)
+
+
+def _new_engine(address: str) -> Engine:
+    """Return an engine for the URL given as `--database`."""
+    try:
+        url = make_url(address)
+        if url.get_backend_name() == "sqlite":
+            return _sqlite(url)
+        if url.get_backend_name() in {"postgresql", "postgres"}:
+            return _postgresql(url)
+    except (ArgumentError, ValueError):
+        pass  # The library's message may repeat a password.
+    raise InputError(f"--database: is not a URL of SQLite or PostgreSQL; {_FORMS}.")
+
+
+def _sqlite(url: URL) -> Engine:
+    if url.database in {None, "", ":memory:"} or url.query:
+        raise InputError(f"--database: must name a file, with no options; {_FORMS}.")
+    path = Path(str(url.database)).absolute()
+    if not path.parent.is_dir():
+        raise InputError(f"--database: there is no folder {path.parent}.")
+    url = url.set(drivername="sqlite", database=str(path))
+    engine = create_engine(url, connect_args={"timeout": LOCK_WAIT_SECONDS}, **_POOL)
+    event.listen(engine, "connect", _prepare_sqlite)
+    return engine
+
+
+# SQLite does not wait for its lock when two processes turn on the write-ahead log at once.
+@retry(
+    retry=retry_if_exception(lambda error: "locked" in str(error)),
+    stop=stop_after_delay(LOCK_WAIT_SECONDS),
+    wait=wait_random(0, 0.05),
+    reraise=True,
+)
+def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
+    connection.execute("PRAGMA journal_mode = WAL")  # Keys can be checked during a write.
+    connection.execute("PRAGMA synchronous = FULL")
+
+
+def _postgresql(url: URL) -> Engine:
+    try:
+        from supplier_service.ledger.postgresql import new_engine
+    except ImportError:
+        raise InputError(
+            "--database: PostgreSQL needs a driver; install supply-contracts[distributed]."
+        ) from None
+    return new_engine(url, LOCK_WAIT_SECONDS, **_POOL)

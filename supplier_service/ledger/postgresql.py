@@ -1,14 +1,38 @@
-"""A connection to PostgreSQL that gives up on a server that has gone silent."""
+"""Connect to PostgreSQL, and give up on a server that has gone silent."""
 
 from collections.abc import Generator
 from time import monotonic
 from typing import Any, TypeVar
 
 import psycopg
+from sqlalchemy import URL, Engine, create_engine, event
 
 T = TypeVar("T")
 
 SILENCE_SECONDS = 10
+
+
+def new_engine(url: URL, lock_wait_seconds: int, **pool: Any) -> Engine:
+    """Return an engine whose commits are on disk."""
+    # Neither may be left to the database's defaults. From SQL_ASCII, text would come as bytes;
+    # and under repeatable read, a server that has waited for a lock would not see what was done.
+    engine = create_engine(
+        url.set(drivername="postgresql+psycopg"),
+        connect_args={"client_encoding": "utf8", "connect_timeout": 5, "tcp_user_timeout": 10_000},
+        isolation_level="READ COMMITTED",
+        pool_pre_ping=True,
+        **pool,
+    )
+
+    @event.listens_for(engine, "do_connect")
+    def connect(_dialect: object, _record: object, args: Any, keys: Any) -> Connection:
+        connection = Connection.connect(*args, **keys)
+        connection.execute(f"SET lock_timeout = '{lock_wait_seconds}s'")
+        connection.execute("SET synchronous_commit = on")
+        connection.commit()
+        return connection
+
+    return engine
 
 
 class Connection(psycopg.Connection[Any]):

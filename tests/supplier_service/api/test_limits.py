@@ -10,9 +10,9 @@ import pytest
 
 from shared.protocol import Gradient
 from supplier_service import planning
-from supplier_service.access import rate_limiter
+from supplier_service.access import callers
 from supplier_service.api import body, guard
-from supplier_service.api.logs import JsonLines
+from supplier_service.api.observer import JsonLines
 from supplier_service.execution import fair_queue, solver
 from supplier_service.ledger.buyers import revoke_key
 from supplier_service.planning.results import Quote
@@ -172,7 +172,7 @@ async def test_a_full_queue_refuses_only_new_work_of_those_who_fill_it(
 
 
 async def test_one_buyer_has_only_so_many_requests_in_hand(service, backend, monkeypatch):
-    monkeypatch.setattr(rate_limiter, "MAX_IN_HAND", 1)
+    monkeypatch.setattr(callers, "MAX_IN_HAND", 1)
     acme, bolt = service.client("acme"), service.client("bolt")
     asked = await flood(service, acme, 1) + await flood(service, bolt, 1, first=2)
     refused = await ask(acme, 3)

@@ -12,7 +12,7 @@ import trustme
 from shared.errors import UnmeetableTermsError
 from shared.terms import Terms
 from supplier_service import planning
-from supplier_service.execution import cluster, workers
+from supplier_service.execution import cluster
 from supplier_service.execution.backend import Job
 from supplier_service.plant.file import load_plant
 from tests.service_in_thread import service_in_thread
@@ -45,7 +45,8 @@ def here(terms):
 
 
 def test_dask_is_handed_nothing_that_it_would_log():
-    job = Job(("cost",), load_plant(PLANT), Terms(**with_levels(9, 9, 9)))
+    terms = Terms(**with_levels(9, 9, 9)).kind
+    job = Job(("cost",), load_plant(PLANT), terms, terms)
     assert isinstance(cluster._attempt(job), UnmeetableTermsError)
     assert repr(job) == "Job(quantities=('cost',))"
 
@@ -69,7 +70,7 @@ def test_a_cluster_answers_like_one_process_until_it_has_no_worker(address, tmp_
 
 @pytest.mark.slow
 def test_a_paused_worker_loses_its_solves_and_comes_back(address, tmp_path, monkeypatch):
-    monkeypatch.setattr(workers, "SILENCE_SECONDS", 2)
+    monkeypatch.setattr(cluster, "_STALLED_SECONDS", 2)
     database, backend = f"sqlite:///{tmp_path}/ledger.db", cluster.Cluster(address)
     questions = [with_levels(2.0, 4.0 + number, 0.5) for number in range(4)]
     with (

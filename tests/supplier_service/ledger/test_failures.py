@@ -14,7 +14,6 @@ import pytest
 
 from shared.errors import ServiceError
 from supplier_service.api.server import STOP_SECONDS
-from supplier_service.ledger import threads
 from supplier_service.ledger.contracts import list_contracts
 from tests.service_support import PLANT, connect, offer, refusal
 from tests.support import run, serving
@@ -143,7 +142,7 @@ def test_a_paused_database_gives_503_until_it_resumes(service, database, monkeyp
     with connect(service.url) as client:
         assert offer(client).status_code == 201
         with monkeypatch.context() as hurry, paused(database):
-            hurry.setattr(threads, "WAIT_SECONDS", 0.1)
+            hurry.setattr("supplier_service.ledger.database.WAIT_SECONDS", 0.1)
             assert refusal(offer(client, "key")) == refusal(client.get("/health")) == UNAVAILABLE
         assert offer(client, "key").status_code == 201
     assert len(list_contracts(service.ledger)) == 2

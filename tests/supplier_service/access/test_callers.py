@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from supplier_service.access import keys, rate_limiter
+from supplier_service.access import callers
 from supplier_service.access.refusals import Refusal
 from tests.service_in_thread import service_in_thread
 from tests.service_support import connect, refusal, register
@@ -13,8 +13,7 @@ from tests.service_support import connect, refusal, register
 def clock(monkeypatch):
     """The time is `clock[0]`."""
     clock = [0.0]
-    for module in (keys, rate_limiter):
-        monkeypatch.setattr(module, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(callers, "monotonic", lambda: clock[0])
     return clock
 
 
@@ -29,7 +28,7 @@ def statuses(client, count):
 
 
 def test_each_buyer_has_a_burst_and_then_its_rate(clock):
-    limiter = rate_limiter.RateLimiter(rate=8)
+    limiter = callers.RateLimiter(rate=8)
 
     def granted(name, at):
         clock[0], count = at, 0
@@ -45,9 +44,9 @@ def test_each_buyer_has_a_burst_and_then_its_rate(clock):
 def test_bad_keys_are_limited_and_lock_out_no_good_key_at_their_address(
     service, clock, monkeypatch
 ):
-    looked_up, look_up = [], keys.key_holder
+    looked_up, look_up = [], callers.key_holder
     monkeypatch.setattr(
-        keys, "key_holder", lambda ledger, key: looked_up.append(key) or look_up(ledger, key)
+        callers, "key_holder", lambda ledger, key: looked_up.append(key) or look_up(ledger, key)
     )
     with (
         connect(service.url, register(service, "acme")) as acme,

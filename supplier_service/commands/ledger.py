@@ -1,16 +1,65 @@
-"""`supplier-service buyers`"""
+"""The commands that read and write the ledger: `buyers` and `contracts`."""
 
-from dataclasses import asdict
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from shared.errors import InputError
 from shared.terminal import JsonFlag, new_app, print_json, tell
-from supplier_service.commands.ledger_option import DEFAULT_DATABASE, Database, opened
 
-app = new_app("Register buyers, and look after their keys and baselines.")
+if TYPE_CHECKING:
+    from supplier_service.ledger.database import Ledger
+
+Database = Annotated[
+    str, typer.Option(metavar="URL", help="The ledger: an SQLAlchemy URL of SQLite or PostgreSQL.")
+]
+DEFAULT_DATABASE = "sqlite:///ledger.db"
+
+buyers = new_app("Register buyers, and look after their keys and baselines.")
+
+
+def register(app: typer.Typer) -> None:
+    """Add these commands to the command line."""
+    app.command()(contracts)
+    app.add_typer(buyers, name="buyers")
+
+
+@contextmanager
+def opened(database: str) -> Iterator["Ledger"]:
+    """Open the ledger. Say if it is new, since that may mean a wrong folder or URL."""
+    from supplier_service.ledger.database import Ledger
+
+    with closing(Ledger(database)) as ledger:
+        if ledger.migrate():
+            tell(f"There was no ledger at {ledger.name}, so a new one has been started.")
+        yield ledger
+
+
+def contracts(
+    database: Database = DEFAULT_DATABASE,
+    as_json: JsonFlag = False,
+    terms: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ID", help="Print this contract's terms, for plan, backtest or order."
+        ),
+    ] = None,
+) -> None:
+    """List the signed contracts, oldest first."""
+    from supplier_service.actions.ledger import find
+    from supplier_service.ledger.contracts import list_contracts
+    from supplier_service.report.ledger import show_contracts
+
+    with opened(database) as ledger:
+        if terms is None:
+            return show_contracts(list_contracts(ledger), as_json=as_json)
+        contract = find(ledger, terms).contract
+    if contract.status == "superseded":
+        tell("Warning: a later contract has superseded this one.")
+    return print_json(contract.terms.model_dump(exclude_none=True))
 
 
 def _checked(name: str) -> str:
@@ -30,10 +79,10 @@ Baseline = Annotated[
 ]
 
 
-@app.command()
+@buyers.command()
 def add(name: Name, baseline: Baseline, database: Database = DEFAULT_DATABASE) -> None:
     """Register a buyer, and print its key. From then on, every buyer needs a key."""
-    from supplier_service.ledger.baseline_file import load_baselines
+    from supplier_service.actions.ledger import load_baselines
     from supplier_service.ledger.buyers import add_buyer
 
     baselines = load_baselines(baseline)
@@ -42,10 +91,10 @@ def add(name: Name, baseline: Baseline, database: Database = DEFAULT_DATABASE) -
     tell(f'Registered "{name}". Its key is not stored, and cannot be shown again.')
 
 
-@app.command()
+@buyers.command()
 def update(name: Name, baseline: Baseline, database: Database = DEFAULT_DATABASE) -> None:
     """Register new baselines for a buyer. Its other products keep theirs."""
-    from supplier_service.ledger.baseline_file import load_baselines
+    from supplier_service.actions.ledger import load_baselines
     from supplier_service.ledger.buyers import update_baselines
 
     baselines = load_baselines(baseline)
@@ -54,27 +103,17 @@ def update(name: Name, baseline: Baseline, database: Database = DEFAULT_DATABASE
     tell(f'Baselines registered for "{name}": {len(baselines)}.')
 
 
-@app.command("list")
+@buyers.command("list")
 def list_all(database: Database = DEFAULT_DATABASE, as_json: JsonFlag = False) -> None:
     """List the buyers."""
-    from shared.report.table import TextTable, show_table
     from supplier_service.ledger.buyers import list_buyers
+    from supplier_service.report.ledger import show_buyers
 
     with opened(database) as ledger:
-        buyers = list_buyers(ledger)
-    if as_json:
-        print_json([asdict(buyer) for buyer in buyers])
-    elif buyers:
-        rows: list[tuple[str, ...]] = [
-            (one.name, "revoked" if one.revoked else "valid", str(one.baselines), one.added_at)
-            for one in buyers
-        ]
-        show_table(TextTable(("buyer", "key", "baselines", "added"), rows, words=(0, 1, 3)))
-    else:
-        print("No buyer is registered, so the service asks for no key.")
+        show_buyers(list_buyers(ledger), as_json=as_json)
 
 
-@app.command()
+@buyers.command()
 def revoke(name: Name, database: Database = DEFAULT_DATABASE) -> None:
     """Stop a buyer's key from working. Its contracts stand."""
     from supplier_service.ledger.buyers import revoke_key
@@ -84,7 +123,7 @@ def revoke(name: Name, database: Database = DEFAULT_DATABASE) -> None:
     tell(f'Revoked the key of "{name}".')
 
 
-@app.command("replace-key")
+@buyers.command("replace-key")
 def replace(name: Name, database: Database = DEFAULT_DATABASE) -> None:
     """Print a new key for a buyer, revoked or not. The old one stops working."""
     from supplier_service.ledger.buyers import replace_key

@@ -1,4 +1,4 @@
-"""Read the baselines that a supplier registers for a buyer."""
+"""What the supplier's operator does with the ledger: register baselines, and find contracts."""
 
 from collections import Counter
 from pathlib import Path
@@ -6,6 +6,17 @@ from pathlib import Path
 from shared.errors import InputError
 from shared.files.reading import composed, product_name, read_json, validated
 from shared.terms import Terms, load_terms
+from supplier_service.ledger.contracts import Entry, list_contracts
+from supplier_service.ledger.database import Ledger
+
+
+def find(ledger: Ledger, start: str) -> Entry:
+    """Return the one contract whose id begins so."""
+    found = [entry for entry in list_contracts(ledger) if entry.contract.id.startswith(start)]
+    if len(found) != 1 or not start:
+        cause = "is not the start of one contract's id alone" if found else "is no contract's id"
+        raise InputError(f'"{start}" {cause}', remedy="`supplier-service contracts` lists them")
+    return found[0]
 
 
 def load_baselines(path: Path) -> list[Terms]:
