@@ -11,9 +11,18 @@ from shared.arrays import Floats, Ints
 from shared.demand.markov import MarkovProcess
 from shared.errors import InputError
 from supplier_service.plant.model import Plant
-from supplier_service.simulation.hedging_points import final_first
-from supplier_service.simulation.slots import CHAIN, GUIDE_BITS, USE, Floor, Schedule, advance
-from supplier_service.simulation.ticks import UNLIMITED, exact, tick_size
+from supplier_service.simulation.exposure import final_first
+from supplier_service.simulation.slots import (
+    CHAIN,
+    GUIDE_BITS,
+    UNLIMITED,
+    USE,
+    Floor,
+    Schedule,
+    advance,
+    exact,
+    tick_size,
+)
 
 _COARSEST_TICK = 1e-4  # As a share of mean demand.
 

@@ -1,5 +1,11 @@
-"""The compiled rule that moves a plant's stocks on by one slot. Amounts are whole ticks."""
+"""The compiled rule that moves a plant's stocks on by one slot.
 
+Amounts are whole numbers of ticks, so that stocks add up exactly however long the run.
+"""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +14,8 @@ from numpy.typing import NDArray
 from shared.arrays import Floats, Ints
 from shared.compiling import hot_part, kernel
 from shared.limits import MAX_STATES
-from supplier_service.simulation.ticks import UNLIMITED
 
+UNLIMITED = 2**62
 _BLOCK = 1024
 GUIDE_BITS = 8
 USE = np.dtype(
@@ -37,6 +43,25 @@ CHAIN = np.dtype(
         ("guide", "u1", (MAX_STATES, 2**GUIDE_BITS)),  # Where to begin searching such a row.
     ]
 )
+
+
+def exact(amount: float) -> Fraction:
+    """Return the decimal that was meant: 3/10 for both 0.3 and 0.1 + 0.2."""
+    return Fraction(f"{amount:.14g}")
+
+
+def tick_size(levels: Sequence[Fraction], *, unit: Fraction, largest: Fraction) -> Fraction:
+    """Return a tiny amount that divides `unit`, and as many of the levels as it can.
+
+    `largest` comes to fewer than `UNLIMITED` ticks. A level with too many digits to fit is left
+    to be rounded.
+    """
+    room = math.floor(UNLIMITED * unit / largest)
+    parts = 1
+    for denominator in sorted({(level / unit).denominator for level in levels}):
+        if math.lcm(parts, denominator) <= room:
+            parts = math.lcm(parts, denominator)
+    return unit / (room - room % parts)
 
 
 class Floor(NamedTuple):

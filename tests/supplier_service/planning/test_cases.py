@@ -6,7 +6,7 @@ from pytest import approx
 
 from benchmarks.random_plants import random_case
 from shared.demand.markov import MarkovProcess
-from supplier_service.planning import cost, gradient, plan, planner
+from supplier_service.planning import chain, cost, gradient, plan
 from supplier_service.plant.model import Plant
 from supplier_service.simulation import simulate
 from tests.plants import case, hedging_points, line, terms_of
@@ -104,7 +104,7 @@ def test_the_same_terms_get_the_same_answer_on_one_thread_or_two(monkeypatch):
     answers = []
     for threads in "12":
         monkeypatch.setenv("SUPPLY_CONTRACTS_THREADS", threads)
-        planner._solved.cache_clear()
+        chain.solve.cache_clear()
         answers.append((plan(plant, terms), gradient(plant, terms), cost(plant, terms)))
     assert answers[0] == answers[1]
     assert answers[0][0].cost == answers[0][2]

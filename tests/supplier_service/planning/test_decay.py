@@ -8,8 +8,7 @@ from scipy.optimize import minimize, minimize_scalar
 
 from shared.demand.markov import MarkovProcess
 from supplier_service.planning import plan
-from supplier_service.planning.numerics.chains import RecurrentChain
-from supplier_service.planning.numerics.decay import decay_rate
+from supplier_service.planning.chains import RecurrentChain, decay_rate
 from tests.plants import case, independent
 
 

@@ -10,8 +10,7 @@ from scipy.stats import binom
 
 from shared.demand.markov import MarkovProcess
 from shared.errors import UnmeetableTermsError
-from supplier_service.planning import gradient, plan, planner
-from supplier_service.planning.numerics import budget
+from supplier_service.planning import budget, chain, gradient, plan
 from tests.plants import hedging_points, independent, lead_time_demand, line, terms_of
 
 ONE = MarkovProcess.constant(1)
@@ -121,8 +120,8 @@ def test_free_stock_costs_nothing_and_still_keeps_the_promise():
 @pytest.mark.parametrize("starved", ["SEARCH", "CHECK"])
 def test_out_of_budget_the_plan_errs_toward_stock_and_says_so(starved, monkeypatch, request):
     monkeypatch.setattr(budget, starved, 1e5)
-    planner._solved.cache_clear()
-    request.addfinalizer(planner._solved.cache_clear)
+    chain.solve.cache_clear()
+    request.addfinalizer(chain.solve.cache_clear)
     plant, terms = line({"capacity": ONE}), terms_of(independent([0, 2], [0.55, 0.45]), 1e-9)
     best = plan(plant, terms)
     assert (0.45 / 0.55) ** math.ceil(best.stages[0].hedging_point) <= 1e-9

@@ -1,1 +1,0 @@
-"""What all of planning computes with: chains, decay rates and mean shortfalls."""

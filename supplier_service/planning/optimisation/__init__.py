@@ -1,1 +1,0 @@
-"""Solving (16) on fixed samples: a sample average approximation."""

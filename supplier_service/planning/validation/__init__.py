@@ -1,1 +1,0 @@
-"""Checking a solution on fresh samples, or against proven bounds."""
