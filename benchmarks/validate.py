@@ -16,7 +16,6 @@ from dataclasses import dataclass
 from benchmarks.random_plants import random_case, real_case
 from shared.terms import load_terms
 from supplier_service import planning
-from supplier_service.operations.points import points_of
 from supplier_service.plant.file import load_plant
 from supplier_service.simulation import simulate
 from tests.support import CASES
@@ -57,7 +56,7 @@ def promises(terms, plan, run):
 
 def long_enough(plant, terms, plan):
     """Simulate for long enough to see each promise to 3% and the cost to 0.15%, up to a cap."""
-    points = points_of(plan)
+    points = plan.hedging_points
     slots, most = PILOT_SLOTS, MOST_STAGE_SLOTS / (len(points) + 1) / (1 + 9 * varies(plant))
     while True:
         run = simulate(plant, terms.demand, points, slots=int(slots), seed=int(slots))

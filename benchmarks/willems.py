@@ -23,7 +23,6 @@ from pathlib import Path
 from shared.limits import MAX_VARIATION
 from shared.terms import Terms
 from supplier_service import planning
-from supplier_service.operations.points import points_of
 from supplier_service.plant.model import Plant
 from supplier_service.simulation import simulate
 
@@ -111,7 +110,7 @@ class Verdict:
 
 def long_enough(plant, terms, plan):
     """Simulate for long enough to see the promise to 1.5% and the cost to 0.3%, up to a cap."""
-    points = points_of(plan)
+    points = plan.hedging_points
     slots, most = int(PILOT_STEPS / len(points)), int(MOST_STEPS / len(points))
     while True:
         run = simulate(plant, terms.demand, points, slots=slots, seed=slots)

@@ -12,12 +12,12 @@ from urllib.parse import quote
 
 import httpx
 from pydantic import BaseModel, ValidationError
-from shared.terms import Terms
 
 from buyer_agent.client.channel import Channel, NotFoundError, SchemaError
 from shared.errors import InputError, ServiceError, SupplyContractsError
 from shared.files.validation import describe
 from shared.protocol import Comparison, Contract, Counteroffer, Gradient, Offer, Savings
+from shared.terms import Terms
 
 M = TypeVar("M", bound=BaseModel)
 

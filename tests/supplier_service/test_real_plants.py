@@ -6,7 +6,6 @@ from pytest import approx
 
 from shared.terms import Terms
 from supplier_service.library import Plant, plan, simulate
-from supplier_service.operations.points import points_of
 from tests.plants import case, independent, line
 
 OTHERS = (
@@ -25,7 +24,7 @@ LATE = {"values": [5, 8, 20], "probabilities": [0.4, 0.4, 0.2]}
 
 
 def simulated(plant, terms, best, slots=4_000_000):
-    return simulate(plant, terms.demand, points_of(best), slots=slots, seed=1)
+    return simulate(plant, terms.demand, best.hedging_points, slots=slots, seed=1)
 
 
 def bicycle(**bolt):
