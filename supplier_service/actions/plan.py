@@ -1,7 +1,7 @@
 """Plan a line's stock, with the figures that a planner wants beside each hedging point."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from shared.contracts.order_rule import burn_in
 from shared.limits import MAX_FILL_RATE, MIN_STOCKOUT_PROBABILITY
@@ -44,28 +44,17 @@ class Planned:
     plan: Plan
     figures: tuple[Figures, ...]
     warnings: tuple[str, ...]
+    replay: Replay | None = None
+    service_costs: Mapping[float, float] | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Study:
-    """What a manager asks of a plan: how it fares on the orders, and what other promises cost."""
-
-    planned: Planned
-    replay: Replay | None
-    service_costs: Mapping[float, float]
-
-
-def plan(line: Line) -> Planned:
-    """Find the cheapest levels that keep the promise, on the received orders too."""
+def plan(line: Line, *, in_full: bool = False) -> Planned:
+    """Find the cheapest levels that keep the promise. In full, replay them and price others."""
     found = planning.plan(line.plant, line.terms, history=line.received)
-    return Planned(line, found, tuple(figures(line, found)), line.warnings + found.warnings)
-
-
-def study(planned: Planned) -> Study:
-    """Replay a plan, and make one for each of four other promises."""
-    line, found = planned.line, planned.plan
-    run = None if line.orders is None else replay(line.plant, line.orders, found.hedging_points)
-    return Study(planned, run, service_costs(line, found))
+    result = Planned(line, found, tuple(figures(line, found)), line.warnings + found.warnings)
+    if in_full and line.orders is not None:
+        result = replace(result, replay=replay(line.plant, line.orders, found.hedging_points))
+    return replace(result, service_costs=service_costs(line, found)) if in_full else result
 
 
 def figures(line: Line, plan: Plan) -> list[Figures]:

@@ -35,10 +35,12 @@ HistoryPath = Annotated[
     typer.Option(
         "--history",
         metavar="FILE",
-        help="Past orders, as CSV, TSV, text or a workbook, on which the promise must hold too.",
+        help="Orders as they were received, as CSV, TSV, text or a workbook.",
         readable=False,
     ),
 ]
+PagePath = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page to read.")]
+CsvPath = Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save the table.")]
 HistoryPeriod = Annotated[
     Period | None,
     typer.Option(
@@ -54,12 +56,8 @@ def plan(
     plant: PlantPath,
     terms: TermsPath,
     as_json: JsonFlag = False,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", help="Write a page for a manager.")
-    ] = None,
-    csv: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", help="Save the stage table.")
-    ] = None,
+    report: PagePath = None,
+    csv: CsvPath = None,
     history: HistoryPath = None,
     period: HistoryPeriod = None,
     *,
@@ -68,18 +66,12 @@ def plan(
     """Find the cheapest stock levels that keep the promise in the terms."""
     line = _load(plant, terms, history, choices, outputs=[report, csv])
 
-    from supplier_service.actions import plan as action
+    from supplier_service.actions.plan import plan
     from supplier_service.report import plan as shown
 
-    result = action.plan(line)
-    if csv:
-        _save(csv, shown.csv(result))
     if report:
-        from supplier_service.report.pages import plan_page
-
         tell("Planning for looser and stricter promises, for the report.")
-        _save(report, plan_page(action.study(result)))
-    _show(shown, result, as_json)
+    _show(shown, plan(line, in_full=bool(report)), as_json, csv, report)
 
 
 def simulate(
@@ -113,7 +105,7 @@ def simulate(
     line = load_line(plant, terms)
     length = None if slots is None else _read_slots(slots)
     points = None if hedging_points is None else _read_points(hedging_points, line)
-    _tell_all(line.notes)
+    _tell(line.notes)
 
     from supplier_service.actions.simulate import simulate
     from supplier_service.report import simulation
@@ -125,19 +117,9 @@ def simulate(
 def backtest(
     plant: PlantPath,
     terms: TermsPath,
-    history: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="Orders as they were received.",
-            show_default="those of the history in TERMS",
-            readable=False,
-        ),
-    ] = None,
+    history: HistoryPath = None,
     as_json: JsonFlag = False,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", help="Write a page with the charts.")
-    ] = None,
+    report: PagePath = None,
     period: HistoryPeriod = None,
     *,
     choices: "Choices",
@@ -152,11 +134,7 @@ def backtest(
         result = backtest(line)
     except InputError as error:
         raise error.within(history or terms) from None
-    if report:
-        from supplier_service.report.pages import backtest_page
-
-        _save(report, backtest_page(result))
-    _show(shown, result, as_json)
+    _show(shown, result, as_json, page=report)
 
 
 @history_options
@@ -168,7 +146,7 @@ def order(
         typer.Argument(metavar="STOCK", help="A table with the columns stage, on hand, on order."),
     ],
     as_json: JsonFlag = False,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save the table.")] = None,
+    csv: CsvPath = None,
     history: HistoryPath = None,
     stock_column: Annotated[
         list[str] | None,
@@ -193,15 +171,12 @@ def order(
     counted, notes = read_stock(
         Source(stock, stock_sheet, columns, "--stock-", decimal), line.plant
     )
-    _tell_all(notes)
+    _tell(notes)
 
     from supplier_service.actions.order import order
     from supplier_service.report import order as shown
 
-    result = order(line, counted)
-    if csv:
-        _save(csv, shown.csv(result))
-    _show(shown, result, as_json)
+    _show(shown, order(line, counted), as_json, csv)
 
 
 def _load(
@@ -219,30 +194,34 @@ def _load(
     from supplier_service.plant.file import source_files
 
     line = with_history(load_line(plant, terms), history, choices)
-    _tell_all(line.notes)
+    _tell(line.notes)
     check_outputs(
         outputs, inputs=[*source_files(line.plant_file), terms, history or terms, *inputs]
     )
     return line
 
 
-def _save(path: Path, text: str) -> None:
+def _show(
+    shown: ModuleType, result: Any, as_json: bool, csv: Path | None = None, page: Path | None = None
+) -> None:
+    """Save and print a result by its report's `csv`, `document` or `show`, and warn."""
     from shared.files.writing import write_text
 
-    write_text(path, text)
-    tell(f"Wrote {path}.")
+    if csv:
+        write_text(csv, shown.csv(result))
+    if page:
+        from supplier_service.report import pages
 
-
-def _show(report: ModuleType, result: Any, as_json: bool) -> None:
-    """Print a result by its report's `show` or `document`, and then its warnings."""
+        write_text(page, pages.page(result))
+    _tell(f"Wrote {path}." for path in (csv, page) if path)
     if as_json:
-        print_json(report.document(result))
+        print_json(shown.document(result))
     else:
-        report.show(result)
-    _tell_all(f"Warning: {warning}" for warning in result.warnings)
+        shown.show(result)
+    _tell(f"Warning: {warning}" for warning in result.warnings)
 
 
-def _tell_all(sentences: Iterable[str]) -> None:
+def _tell(sentences: Iterable[str]) -> None:
     for sentence in sentences:
         tell(sentence)
 

@@ -8,14 +8,7 @@ from shared.periods import IN_A_YEAR
 from shared.report.numbers import amount, fill_rate, per_period
 from shared.report.table import TextTable, show_table
 from shared.terminal import say
-from supplier_service.actions.backtest import (
-    Backtest,
-    RollingOrigin,
-    Trial,
-    counted,
-    excess,
-    share,
-)
+from supplier_service.actions.backtest import Backtest, RollingOrigin, counted, excess, share
 from supplier_service.plant.case import Line
 from supplier_service.simulation import Replay
 
@@ -110,12 +103,10 @@ def _figures(run: Replay) -> dict[str, Any]:
 
 
 def _unseen(line: Line, unseen: RollingOrigin) -> dict[str, Any]:
-    def keeps(trial: Trial) -> bool:
-        return excess(line.terms, trial.replay) <= 1
-
     often = unseen.more_often
+    kept = often and excess(line.terms, often.replay) <= 1
     return _figures(unseen.usual.replay) | {
         "review_interval": unseen.usual.interval,
         "margin_needed": unseen.with_margin.margin if unseen.with_margin else None,
-        "review_interval_needed": often.interval if often and keeps(often) else None,
+        "review_interval_needed": often.interval if often and kept else None,
     }

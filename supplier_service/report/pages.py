@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, singledispatch
 
 import numpy as np
 from markupsafe import Markup
@@ -13,7 +13,7 @@ from shared.periods import IN_A_YEAR
 from shared.report.numbers import amount
 from shared.report.page import BLUE, GREY, ORANGE, chart, render_page
 from supplier_service.actions.backtest import Backtest
-from supplier_service.actions.plan import Study
+from supplier_service.actions.plan import Planned
 from supplier_service.plant.case import Line
 from supplier_service.plant.model import Plant
 from supplier_service.report import backtest, plan
@@ -23,18 +23,24 @@ _FAINTEST_MARK = 0.05
 _LONGEST_ODDS = 1e-9  # Longer odds would run into each other on the axis.
 
 
-def plan_page(study: Study) -> str:
-    """Return the page of a plan."""
-    line, run = study.planned.line, study.replay
+@singledispatch
+def page(result: object) -> str:
+    """Return the page of an action's result."""
+    raise NotImplementedError
+
+
+@page.register
+def _plan_page(result: Planned) -> str:
+    line, run = result.line, result.replay
     measure = "stockout chance" if line.terms.stockout_probability else "fill rate"
-    draw = partial(_draw_costs, line, study.service_costs, measure)
+    draw = partial(_draw_costs, line, result.service_costs or {}, measure)
     return render_page(
         "supplier_service.report",
         "plan.html",
         line=line,
-        plan=study.planned.plan,
-        warnings=study.planned.warnings,
-        stage_figures=study.planned.figures,
+        plan=result.plan,
+        warnings=result.warnings,
+        stage_figures=result.figures,
         messages=plan,
         history=_section(line, run, backtest.headline(line, run)) if run else "",
         outline=outline(line.plant),
@@ -65,8 +71,8 @@ def _draw_costs(line: Line, costs: Mapping[float, float], measure: str, axes: Ax
     axes.legend(loc="lower right")
 
 
-def backtest_page(result: Backtest) -> str:
-    """Return the page of a backtest."""
+@page.register
+def _backtest_page(result: Backtest) -> str:
     line = result.line
     unseen = result.unseen.usual.replay if result.unseen else None
     return render_page(
@@ -76,18 +82,17 @@ def backtest_page(result: Backtest) -> str:
         result=result,
         messages=backtest,
         section=_section(line, result.replay),
-        unseen_chart=unseen and _chart("Stock under plans from the past alone", line, unseen),
+        unseen_chart=unseen
+        and chart("Stock under plans from the past alone", partial(_draw, line, unseen)),
     )
 
 
 def _section(line: Line, run: Replay, sentence: str = "") -> Markup:
-    drawn = _chart("Orders and stock through the history, with stockouts marked", line, run)
+    drawn = chart(
+        "Orders and stock through the history, with stockouts marked", partial(_draw, line, run)
+    )
     values = {"line": line, "run": run, "sentence": sentence, "chart": drawn}
     return Markup(render_page("supplier_service.report", "replay.html", **values))
-
-
-def _chart(description: str, line: Line, run: Replay) -> Markup:
-    return chart(description, partial(_draw, line, run))
 
 
 def _draw(line: Line, run: Replay, axes: Axes) -> None:

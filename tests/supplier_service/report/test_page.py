@@ -6,11 +6,12 @@ import pytest
 
 from shared.demand.markov import MarkovProcess
 from supplier_service import planning
-from supplier_service.actions.plan import Planned, Study, figures, service_costs
+from supplier_service.actions.plan import Planned, figures, service_costs
 from supplier_service.planning import Plan, StagePlan
 from supplier_service.plant.case import Line, load_line
 from supplier_service.plant.model import Plant, Stage
-from supplier_service.report.pages import outline, plan_page
+from supplier_service.report.pages import outline
+from supplier_service.report.pages import page as page_of
 from tests.browser import opened
 from tests.support import CASES
 
@@ -94,13 +95,8 @@ def test_the_page_shows_every_stage_and_fits_the_window(tmp_path, shape):
         fill_rate_interval=(0.98, 1),
     )
     case = Line(plant, WALK.terms, Path("bike.toml"))
-    html = plan_page(
-        Study(
-            Planned(case, plan, figures(case, plan), plan.warnings),
-            None,
-            {1e-8: 40, 1e-9: 50, 1e-10: 65},
-        )
-    )
+    costs = {1e-8: 40, 1e-9: 50, 1e-10: 65}
+    html = page_of(Planned(case, plan, figures(case, plan), plan.warnings, None, costs))
     (tmp_path / "page.html").write_text(html, encoding="utf-8")
 
     with opened(tmp_path / "page.html") as page:
