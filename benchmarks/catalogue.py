@@ -17,7 +17,7 @@ from pathlib import Path
 
 import psutil
 
-from supplier_service.plant.catalogue import load_catalogue
+from supplier_service.plant.file import read_catalogue
 from tests.service_support import eventually, log_lines, scheduler, worker, write_catalogue
 from tests.support import BIN, CASES, free_port, serving
 
@@ -75,10 +75,10 @@ def loading(products=2_000):
     with tempfile.TemporaryDirectory() as name:
         plants, _ = write_catalogue(Path(name), products)
         started = time.perf_counter()
-        load_catalogue(plants)
+        read_catalogue(plants)
         seconds = time.perf_counter() - started
         tracemalloc.start()
-        load_catalogue(plants)
+        read_catalogue(plants)
         _, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
     return seconds / products, peak / products

@@ -175,6 +175,12 @@ def decay_rate(demand: RecurrentChain, capacity: RecurrentChain) -> float:
 
     It is the positive root of Λ_D(θ) + Λ_B(−θ), or infinity when demand can never outrun
     capacity for long. Mean capacity must exceed mean demand.
+
+    With orders of 2 in 40% of slots and a capacity of 1, 0.6·e^{−θ} + 0.4·e^θ = 1, so e^θ = 1.5:
+
+    >>> orders = RecurrentChain.of(MarkovProcess(levels=[0, 2], transitions=[[0.6, 0.4]] * 2))
+    >>> round(math.exp(decay_rate(orders, RecurrentChain.of(MarkovProcess.constant(1)))), 6)
+    1.5
     """
     orders, supply = scaled_cumulant(demand, 1), scaled_cumulant(capacity, -1)
     excess = orders.best_mean + supply.best_mean

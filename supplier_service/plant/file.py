@@ -124,9 +124,12 @@ class _Capacities:
                 validated(_FixedCapacity, {"capacity": value}, where).capacity
             )
         if "history" in value:
-            from supplier_service.plant.capacity_history import capacity_from_history
+            from supplier_service.plant.capacity_history import fit_capacity
 
-            return capacity_from_history(value, self.folder, where)
+            fitted = fit_capacity(value, self.folder, where)
+            self.notes += fitted.notes
+            self.warnings += fitted.warnings
+            return fitted.process
         if value.keys() & _Machine.model_fields.keys():
             machine = validated(_MachineCapacity, {"capacity": value}, where).capacity
             fails, repaired = 1 / machine.mtbf, 1 / machine.mttr

@@ -50,6 +50,10 @@ def unfold(graph: Graph) -> tuple[Use, ...]:
     """Return each stage's uses in turn, so that a tree's uses are in the order of its stages.
 
     The graph has at most one final stage. A `ValueError` says why it cannot be unfolded.
+
+    >>> graph = {"cart": {}, "wheel": {"cart": 4}, "bolt": {"wheel": 3, "cart": 4}}
+    >>> [(use.path, use.units, use.share) for use in unfold(graph)[2:]]
+    [(('wheel', 'cart'), 12.0, 0.75), (('cart',), 4.0, 0.25)]
     """
     order = _final_first(graph)
     counts = _count_uses(graph, order)
@@ -218,9 +222,8 @@ class Plant(Model):
             units[use.stage] += use.units
         return units
 
-    def loads(self, mean: float | MarkovProcess) -> list[float]:
+    def loads(self, mean: float) -> list[float]:
         """For each stage, mean demand over mean capacity; 0 where capacity is unlimited."""
-        mean = mean.mean if isinstance(mean, MarkovProcess) else mean
         needed = [mean * units for units in self.units]
         means = [stage.capacity.mean if stage.capacity else float("inf") for stage in self.stages]
         return [n / most if most else float("inf") for n, most in zip(needed, means, strict=True)]
@@ -234,9 +237,8 @@ class Plant(Model):
             )
         self.check_load(terms.kind.mean)
 
-    def check_load(self, mean: float | MarkovProcess) -> None:
+    def check_load(self, mean: float) -> None:
         """Refuse a mean demand that loads a stage past the limit, naming the worst such stage."""
-        mean = mean.mean if isinstance(mean, MarkovProcess) else mean
         loads = self.loads(mean)
         worst = loads.index(max(loads))
         stage = self.stages[worst]

@@ -221,6 +221,13 @@ def replay(
     Each replay draws its lead times once. It starts from full shelves, and fills its pipelines
     on mean demand for as long as the longest path. `changes` gives other hedging points from
     some slots on; stock carries over, and a stage above its new point starts nothing.
+
+    A machine that makes 2 in a slot takes two more slots to make up for an order of 6:
+
+    >>> from supplier_service.plant.model import Stage
+    >>> plant = Plant(stages=[Stage(name="a", holding_cost=1, capacity=MarkovProcess.constant(2))])
+    >>> replay(plant, [1, 6, 0, 0], [3]).net_stock.tolist()
+    [3.0, -1.0, 1.0, 3.0]
     """
     orders = np.asarray(orders, float)
     if not orders.any():

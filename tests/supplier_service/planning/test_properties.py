@@ -18,7 +18,7 @@ quick = settings(max_examples=4, deadline=None, derandomize=True, database=None)
 cases = (
     st.integers(1000, 100_000)
     .map(lambda seed: random_case(seed, exponents=(3, 8))[1:])
-    .filter(lambda case: len(case[0].stages) < 5 and max(case[0].loads(case[1].demand)) < 0.8)
+    .filter(lambda case: len(case[0].stages) < 5 and max(case[0].loads(case[1].demand.mean)) < 0.8)
 )
 
 

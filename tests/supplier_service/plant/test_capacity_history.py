@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 from shared.errors import InputError
-from supplier_service.plant.file import load_plant
+from supplier_service.plant.file import read_plant
 
 
 @pytest.fixture
@@ -13,17 +13,18 @@ def plant(tmp_path):
         (tmp_path / "logs" / "output.csv").write_text("Tag;Presse;Ofen;Neu\n" + "".join(rows))
         path = tmp_path / "plant.toml"
         path.write_text(f'[[stages]]\nname = "secret"\nholding_cost = 1\ncapacity = {capacity}\n')
-        return load_plant(path)
+        return read_plant(path)
 
     return plant
 
 
 def test_a_history_beside_the_plant_file_is_fitted_and_told_without_secrets(plant, capsys):
-    (stage,) = plant('{ history = "logs/output.csv", column = "presse" }').stages
+    loaded = plant('{ history = "logs/output.csv", column = "presse" }')
+    (stage,) = loaded.plant.stages
     assert stage.capacity.levels == (0, 731)
     assert stage.capacity.mean == approx(731 * 3 / 4)
-    out, told = capsys.readouterr()
-    assert out == ""
+    assert capsys.readouterr() == ("", "")
+    told = " ".join([*loaded.notes, *loaded.warnings])
     assert 'Read "Presse"' in told
     assert "28 days, 2024-03-01 to 2024-03-28" in told
     assert "The history is short" in told

@@ -155,7 +155,7 @@ def test_a_shared_part_unfolds_into_one_use_for_each_path(load):
         (1, None, 1, 1, ()),
         (2, 2, 2, 1, ("bike",)),
     ]
-    assert plant.loads(MarkovProcess.constant(5)) == [0.5, 0, 0]
+    assert plant.loads(5) == [0.5, 0, 0]
     assert len(plant.model_copy(update={"stages": plant.stages[1:]}).uses) == 2
 
 
@@ -221,19 +221,19 @@ def test_loads_count_each_part_in_its_own_units_in_any_order(load):
     spokes = stage("spoke", "wheel", "quantity = 30", "capacity = 400")
     plant = load(spokes + stage("bike") + stage("wheel", "bike", "quantity = 2", "capacity = 20"))
     assert plant.units == [60, 1, 2]
-    assert plant.loads(MarkovProcess.constant(5)) == approx([0.75, 0, 0.5])
+    assert plant.loads(5) == approx([0.75, 0, 0.5])
 
 
 def test_a_load_is_taken_up_to_the_limit(load):
     plant = load(motor("capacity = 100"))
-    plant.check_load(MarkovProcess.constant(99))
+    plant.check_load(99)
     with pytest.raises(UnmeetableTermsError, match=r'"motor".*99\.5%.*99%.*needs 0\.5051 more'):
-        plant.check_load(MarkovProcess.constant(99.5))
+        plant.check_load(99.5)
 
 
 def test_a_capacity_of_zero_means_zero(load):
     with pytest.raises(UnmeetableTermsError, match=r'"motor".*mean capacity is 0'):
-        load(motor("capacity = 0")).check_load(MarkovProcess.constant(1))
+        load(motor("capacity = 0")).check_load(1)
 
 
 def test_the_manuals_plant_costs_what_the_manual_says(load):
