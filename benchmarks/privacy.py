@@ -13,8 +13,8 @@ from scipy.optimize import least_squares
 
 from buyer_agent.buyer import load_buyer
 from buyer_agent.contracts.deal import asking_rebate
-from buyer_agent.negotiation.search import negotiate
-from buyer_agent.stock.rule import Exposure
+from buyer_agent.negotiation.kinds import negotiate
+from buyer_agent.negotiation.stock.rule import Exposure
 from shared.protocol import Savings
 from supplier_service import planning
 from supplier_service.access.policy import STRICT_LOOSEST

@@ -11,8 +11,8 @@ from numba import njit
 
 from buyer_agent.buyer import load_buyer
 from buyer_agent.client.supplier_client import SupplierClient
-from buyer_agent.negotiation.method import Method
-from buyer_agent.negotiation.search import negotiate
+from buyer_agent.negotiation import Method
+from buyer_agent.negotiation.kinds import negotiate
 from shared.demand.markov import MarkovProcess
 from shared.terms import Terms, load_terms
 from supplier_service import planning

@@ -1,7 +1,7 @@
 """The BUYER file: the starting terms, what leaving them costs, and the feasible set Ξ.
 
-There are two kinds of buyer. The paper's reshapes its demand, and pays ζ of (17) for that. One
-with `[stock]` cannot, and pays for smoother orders or a looser promise in stock.
+One model serves both kinds of buyer, since that is the form of the file. `negotiation.kinds`
+turns it into the one that it is.
 """
 
 import hashlib
@@ -18,7 +18,7 @@ from shared.contracts.order_rule import burn_in
 from shared.demand.markov import Demand
 from shared.demand.state_rule import StateRule
 from shared.errors import InputError
-from shared.files.reading import composed, product_name, read_toml, validated
+from shared.files.reading import composed, product_files, product_name, read_toml, validated
 from shared.limits import (
     MAX_AMOUNT,
     MAX_LEAD_TIME,
@@ -263,3 +263,14 @@ def load_product(path: Path) -> Buyer:
             "remove the key or rename the file."
         )
     return validated(Buyer, content | {"product": name}, path)
+
+
+def starting_terms(path: Path) -> object:
+    """Return, in its JSON form, what a supplier registers for a BUYER file or a folder of them."""
+
+    def document(buyer: Buyer) -> dict[str, Any]:
+        return buyer.terms.model_dump(mode="json", exclude_none=True)
+
+    if path.is_dir():
+        return [document(load_product(file)) for file in product_files(path).values()]
+    return document(load_buyer(path))

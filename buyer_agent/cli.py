@@ -1,6 +1,6 @@
 """The `buyer-agent` command line."""
 
-from buyer_agent.commands import demo, fit, negotiate, order, replay, terms
+from buyer_agent.commands import demo, fit, negotiate, order
 from shared.terminal import new_app, run
 
 
@@ -10,10 +10,10 @@ def main() -> None:
     for command in (
         demo.demo,
         fit.fit,
-        terms.terms,
+        negotiate.terms,
         negotiate.negotiate,
         order.order,
-        replay.replay,
+        order.replay,
     ):
         app.command()(command)
     run(app)

@@ -7,7 +7,7 @@ import json
 import os
 import sys
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -51,6 +51,12 @@ def say(*lines: str) -> None:
 def tell(message: str) -> None:
     """Print one line of progress, a warning or an error, on standard error."""
     sys.stderr.write(f"{plain(message)}\n")  # In one piece, since threads may tell at once.
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Print each warning on standard error."""
+    for warning in warnings:
+        tell(f"Warning: {warning}")
 
 
 def print_json(document: Any) -> None:

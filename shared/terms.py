@@ -10,8 +10,7 @@ from pydantic import Field, model_validator
 
 from shared.arrays import Floats
 from shared.contracts.order_rule import orders_and_gaps
-from shared.demand.independent import Demand
-from shared.demand.markov import MarkovProcess
+from shared.demand.markov import Demand, MarkovProcess
 from shared.files.reading import read_json, validated
 from shared.limits import MAX_PERIODS_IN_TERMS, MIN_MEAN_DEMAND, MIN_PERIODS_IN_TERMS, MIN_SMOOTHING
 from shared.model import Amount, FillRate, Model, Probability, ProductName, StockoutProbability

@@ -3,7 +3,7 @@
 import numpy as np
 
 from buyer_agent.buyer import Buyer
-from buyer_agent.negotiation.search import negotiate
+from buyer_agent.negotiation.kinds import negotiate
 from shared.demand.markov import MarkovProcess
 from shared.protocol import Savings
 from supplier_service import planning

@@ -1,1 +1,1 @@
-"""One run of a command each, from the user's files to what is printed and saved."""
+"""The use cases. Each reads the user's files and returns a value, and none prints."""

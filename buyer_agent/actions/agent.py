@@ -14,9 +14,9 @@ from buyer_agent.buyer import Buyer
 from buyer_agent.client.supplier_client import SupplierClient
 from buyer_agent.contracts.deal import Deal, settle
 from buyer_agent.contracts.records import Progress, Records
-from buyer_agent.negotiation.method import MAX_ROUNDS, Method
+from buyer_agent.negotiation import MAX_ROUNDS, Method
+from buyer_agent.negotiation.kinds import negotiate
 from buyer_agent.negotiation.results import Outcome, Round
-from buyer_agent.negotiation.search import negotiate
 from shared.errors import InputError, QuestionLimitError, ServiceError, SupplyContractsError
 from shared.files.reading import composed
 from shared.protocol import Contract, Counteroffer

@@ -1,120 +1,92 @@
-"""One run of `negotiate`: check the outputs, deal, and write the results."""
+"""Negotiate one buyer file, or a folder of them side by side."""
 
-import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
 from pathlib import Path
 
 from buyer_agent.actions.agent import Agent, UnsavedError
-from buyer_agent.actions.catalogue import negotiate_catalogue
-from buyer_agent.buyer import load_buyer
-from buyer_agent.contracts.deal import NOT_REACHED, Deal, Summary, failures
-from buyer_agent.contracts.records import records_folder
-from buyer_agent.report import messages, tables, terminal
-from shared.errors import InputError, SupplyContractsError
-from shared.files.reading import product_files, product_name
-from shared.files.writing import check_outputs, write_text
-from shared.terminal import drop_output, print_json, tell
+from buyer_agent.buyer import Buyer, load_product
+from buyer_agent.contracts.deal import Deal
+from buyer_agent.negotiation.results import OnRound
+from shared.errors import ServiceError, SupplyContractsError
 
-_MOST_NAMED = 3
+NOT_REACHED = "Interrupted before this product was negotiated; run the same command again."
 
 
-def run_product(
-    agent: Agent, path: Path, as_json: bool = False, report: Path | None = None
-) -> bool:
-    """Negotiate one file, and return whether the run came to its end."""
-    buyer = load_buyer(path)
-    check_outputs([report], inputs=[path])
-    on_round = partial(terminal.show_round, buyer, stderr=as_json)
-    try:
-        if agent.sign:
-            deal = agent.deal(path, buyer, on_round)
-        else:
-            deal = Deal(buyer, agent.explore(path, buyer, on_round))
-    except UnsavedError as error:
-        tell(str(error))
-        if as_json:
-            print_json(error.deal.document(sign=True))
-        return False
-    with _naming_contracts([deal]):
-        if as_json:
-            print_json(deal.document(sign=agent.sign))
-            for sentence in (messages.stop, messages.headline, messages.settlement):
-                tell(sentence(deal))
-            if deal.copy:
-                tell(f"Your copy: {deal.copy}")
-        else:
-            terminal.show_deal(deal)
-        for warning in deal.warnings:
-            tell(f"Warning: {warning}")
-        if deal.resumed and deal.contract:
-            tell("These terms are from an earlier run. To negotiate and sign again, add --renew.")
-        if report:
-            from buyer_agent.report.pages import product_page
+@dataclass(frozen=True)
+class Catalogue:
+    """What came of each product of a folder."""
 
-            write_text(report, product_page(buyer.product or product_name(path), deal))
-    return not deal.interrupted
+    deals: dict[str, Deal]
+    """By net savings, best first."""
+
+    errors: dict[str, str]
+    """For each other product, why it failed, or `NOT_REACHED`."""
+
+    unsaved: tuple[str, ...] = ()
+    """A sentence for each contract that was signed, but of which no copy could be kept."""
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """The errors of the products that were tried."""
+        return {name: error for name, error in self.errors.items() if error != NOT_REACHED}
+
+    @property
+    def finished(self) -> bool:
+        """Whether every product came to its end."""
+        interrupted = any(deal.interrupted for deal in self.deals.values())
+        return not (self.errors or self.unsaved or interrupted)
 
 
-def run_catalogue(
-    agent: Agent, folder: Path, as_json: bool, report: Path | None, csv: Path | None, jobs: int
-) -> bool:
-    """Negotiate a folder, and return whether every product came to its end."""
-    files = product_files(folder)
-    check_outputs([report, csv], inputs=list(files.values()))
-    records = records_folder(folder)
-    with terminal.progress_bar(len(files)) as advance:
-        summary = negotiate_catalogue(agent, files, jobs=jobs, on_done=advance)
-    deals = [deal for deal in summary.values() if isinstance(deal, Deal)]
-    if resumed := sum(deal.resumed for deal in deals):
-        tell(f"Products taken from an earlier run, as saved in {records}: {resumed}.")
-    with _naming_contracts(deals):
-        if as_json:
-            products = {
-                name: deal.document(sign=agent.sign) if isinstance(deal, Deal) else {"error": deal}
-                for name, deal in summary.items()
-            }
-            print_json({"products": products})
-        else:
-            terminal.show_summary(summary)
-        _warn(summary)
-        for name, error in failures(summary).items():
-            tell(f'Product "{name}" failed: {error}')
-        if NOT_REACHED in summary.values():
-            tell("Interrupted: run the same command again to carry on.")
-        if csv:
-            write_text(csv, tables.products_csv(summary))
-        if report:
-            from buyer_agent.report.pages import catalogue_page
-
-            write_text(report, catalogue_page(summary))
-    unfinished = any(deal.interrupted or (deal.contract and not deal.copy) for deal in deals)
-    return len(deals) == len(summary) and not unfinished
+def negotiate_product(agent: Agent, path: Path, buyer: Buyer, on_round: OnRound) -> Deal:
+    """Negotiate one file. Unless it is to be signed, nothing is read from its records or saved."""
+    if agent.sign:
+        return agent.deal(path, buyer, on_round)
+    return Deal(buyer, agent.explore(path, buyer, on_round))
 
 
-def _warn(summary: Summary) -> None:
-    """Give each warning once, with the products that it is about."""
-    products: dict[str, list[str]] = {}
-    for name, deal in summary.items():
-        for warning in deal.warnings if isinstance(deal, Deal) else ():
-            products.setdefault(warning, []).append(f'"{name}"')
-    for warning, names in products.items():
-        others = len(names) - _MOST_NAMED
-        more = f" and {others} more" if others > 0 else ""
-        tell(f"Warning, for {', '.join(names[:_MOST_NAMED])}{more}: {warning}")
+def negotiate_catalogue(
+    agent: Agent, files: dict[str, Path], *, jobs: int, on_done: Callable[[], object]
+) -> Catalogue:
+    """Negotiate each file. Ctrl-C lets the calls in hand finish, and starts no others."""
+    unsaved = []
+
+    def attempt(path: Path) -> Deal | SupplyContractsError | None:
+        try:
+            deal = agent.deal(path, load_product(path))
+        except UnsavedError as error:
+            unsaved.append(f"{path}: {error}")
+            return error.deal
+        except SupplyContractsError as error:
+            return error
+        except KeyboardInterrupt:
+            return None
+        return None if deal.interrupted and not deal.outcome.improved else deal
+
+    with ThreadPoolExecutor(jobs) as pool:
+        futures = {}
+        try:
+            for name, path in files.items():
+                futures[name] = pool.submit(attempt, path)
+            for _ in as_completed(futures.values()):
+                on_done()
+        except KeyboardInterrupt:
+            agent.supplier.cancel()
+            pool.shutdown(cancel_futures=True)
+    results = {name: future.result() for name, future in futures.items() if not future.cancelled()}
+    _raise_a_common_failure([results.get(name) for name in files])
+    deals = {name: result for name, result in results.items() if isinstance(result, Deal)}
+    return Catalogue(
+        dict(sorted(deals.items(), key=lambda item: -item[1].outcome.net_savings)),
+        {name: str(results.get(name) or NOT_REACHED) for name in files if name not in deals},
+        tuple(unsaved),
+    )
 
 
-@contextmanager
-def _naming_contracts(deals: Iterable[Deal]) -> Iterator[None]:
-    """If the results cannot be written, say first what has been signed."""
-    ids = [deal.contract.id for deal in deals if deal.contract]
-    try:
-        yield
-        sys.stdout.flush()
-    except (InputError, OSError) as error:
-        if not ids:
-            raise
-        cause = drop_output(error) if isinstance(error, OSError) else error
-        signed = f"contract {ids[0]}" if len(ids) == 1 else f"contracts {', '.join(ids)}"
-        raise SupplyContractsError(f"Signed as {signed}, but then: {cause}") from None
+def _raise_a_common_failure(results: list[Deal | SupplyContractsError | None]) -> None:
+    """A supplier that is down, or a wrong key, is one error and not one for each product."""
+    if isinstance(results[0], ServiceError) and all(
+        isinstance(result, ServiceError) and str(result) == str(results[0]) for result in results
+    ):
+        raise results[0]

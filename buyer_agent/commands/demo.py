@@ -12,6 +12,7 @@ from pathlib import Path
 
 import typer
 
+from buyer_agent.commands.negotiate import run_product
 from shared.errors import ServiceError
 from shared.terminal import tell
 
@@ -31,7 +32,6 @@ def demo() -> None:
     port = _free_port()
     with _supplier(port) as check_alive:
         from buyer_agent.actions.agent import Agent
-        from buyer_agent.actions.negotiate import run_product
         from buyer_agent.client.supplier_client import SupplierClient
 
         with SupplierClient(f"http://{_HOST}:{port}") as client:

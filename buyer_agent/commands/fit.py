@@ -8,7 +8,7 @@ import typer
 from shared.errors import InputError
 from shared.history.options import history_options
 from shared.periods import Period
-from shared.terminal import JsonFlag
+from shared.terminal import JsonFlag, progress_bar
 
 if TYPE_CHECKING:
     from shared.history.choices import Choices
@@ -64,8 +64,8 @@ def fit(
 
     With --holding-cost, savings are reckoned against the cost of your own stock.
     """
-    from buyer_agent.actions.fit import fit_catalogue, fit_product
-    from buyer_agent.demand.fitted import Known
+    from buyer_agent.actions.fit import Known, fit_catalogue, fit_product
+    from buyer_agent.report.fit import show_fit, show_fits
 
     if force and out is None:
         raise InputError("--force lets --out replace files; give --out too.")
@@ -77,4 +77,7 @@ def fit(
         shortage_probability=shortage_probability,
         transit_time=transit_time,
     )
-    (fit_catalogue if all_products else fit_product)(file, choices, known, out, force, as_json)
+    if all_products:
+        show_fits(fit_catalogue(file, choices, known, out, force, progress_bar), as_json)
+    else:
+        show_fit(fit_product(file, choices, known, out, force), as_json)

@@ -1,17 +1,36 @@
-"""`buyer-agent negotiate`."""
+"""`buyer-agent terms` and `negotiate`."""
 
 import os
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from buyer_agent.commands.terms import BuyerPath
-from buyer_agent.negotiation.method import MAX_ROUNDS, Method
+from buyer_agent.negotiation import MAX_ROUNDS, Method
 from shared.errors import InputError
-from shared.terminal import JsonFlag, tell
+from shared.terminal import JsonFlag, print_json, progress_bar, tell
+
+if TYPE_CHECKING:
+    from buyer_agent.actions.agent import Agent
 
 _JOBS = 4
+
+BuyerPath = Annotated[
+    Path,
+    typer.Argument(
+        metavar="BUYER",
+        help="Your buyer file, or a folder with one for each product.",
+        readable=False,
+    ),
+]
+
+
+def terms(path: BuyerPath) -> None:
+    """Print your starting terms, without your secrets, for the supplier to register."""
+    from buyer_agent.buyer import starting_terms
+
+    print_json(starting_terms(path))
 
 
 def negotiate(
@@ -55,7 +74,6 @@ def negotiate(
     # The buyer's matrices are tiny, and starting NumPy's threads would only delay it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from buyer_agent.actions.agent import Agent
-    from buyer_agent.actions.negotiate import run_catalogue, run_product
     from buyer_agent.client.connection import KEY_VARIABLE
     from buyer_agent.client.supplier_client import SupplierClient
 
@@ -74,3 +92,62 @@ def negotiate(
             done = run_product(agent, path, as_json, report)
     if not done:
         raise typer.Exit(1)
+
+
+def run_product(
+    agent: "Agent", path: Path, as_json: bool = False, report: Path | None = None
+) -> bool:
+    """Negotiate and show one file, and return whether the run came to its end."""
+    from buyer_agent.actions.agent import UnsavedError
+    from buyer_agent.actions.negotiate import negotiate_product
+    from buyer_agent.buyer import load_buyer
+    from buyer_agent.report.negotiation import naming_contracts, show_deal, show_round
+    from shared.files.reading import product_name
+    from shared.files.writing import check_outputs, write_text
+
+    buyer = load_buyer(path)
+    check_outputs([report], inputs=[path])
+    try:
+        deal = negotiate_product(agent, path, buyer, partial(show_round, buyer, stderr=as_json))
+    except UnsavedError as error:
+        tell(str(error))
+        if as_json:
+            print_json(error.deal.document(sign=True))
+        return False
+    with naming_contracts([deal]):
+        show_deal(deal, sign=agent.sign, as_json=as_json)
+        if report:
+            from buyer_agent.report.pages import product_page
+
+            write_text(report, product_page(buyer.product or product_name(path), deal))
+    return not deal.interrupted
+
+
+def run_catalogue(
+    agent: "Agent", folder: Path, as_json: bool, report: Path | None, csv: Path | None, jobs: int
+) -> bool:
+    """Negotiate and show a folder, and return whether every product came to its end."""
+    from buyer_agent.actions.negotiate import negotiate_catalogue
+    from buyer_agent.contracts.records import records_folder
+    from buyer_agent.report.negotiation import naming_contracts, ranking_csv, show_catalogue
+    from shared.files.reading import product_files
+    from shared.files.writing import check_outputs, write_text
+
+    files = product_files(folder)
+    check_outputs([report, csv], inputs=list(files.values()))
+    records = records_folder(folder)
+    with progress_bar(len(files)) as advance:
+        catalogue = negotiate_catalogue(agent, files, jobs=jobs, on_done=advance)
+    for failure in catalogue.unsaved:
+        tell(failure)
+    if resumed := sum(deal.resumed for deal in catalogue.deals.values()):
+        tell(f"Products taken from an earlier run, as saved in {records}: {resumed}.")
+    with naming_contracts(catalogue.deals.values()):
+        show_catalogue(catalogue, sign=agent.sign, as_json=as_json)
+        if csv:
+            write_text(csv, ranking_csv(catalogue))
+        if report:
+            from buyer_agent.report.pages import catalogue_page
+
+            write_text(report, catalogue_page(catalogue))
+    return catalogue.finished

@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from buyer_agent.buyer import Buyer
-from buyer_agent.contracts.deal_warnings import warnings_about
-from buyer_agent.negotiation.results import Outcome
-from buyer_agent.negotiation.supplier import Signatory
+from buyer_agent.negotiation.kinds import kind_of
+from buyer_agent.negotiation.results import Outcome, Signatory
 from shared.limits import MAX_AMOUNT
 from shared.protocol import Contract, Counteroffer, Offer
 
@@ -42,7 +41,13 @@ class Deal:
     @property
     def warnings(self) -> list[str]:
         """What the buyer should know before it trusts the savings."""
-        return warnings_about(self.buyer, self.outcome, self.contract)
+        warnings = kind_of(self.buyer).warnings(self.outcome)
+        if self.contract and self.contract.lateness != self.outcome.lateness:
+            warnings.append(
+                "The contract records another lateness than the supplier quoted, so your "
+                "order-up-to level may be too low. Negotiate again, with --renew."
+            )
+        return warnings
 
     def document(self, *, sign: bool) -> dict[str, Any]:
         """Return what `--json` prints."""
@@ -59,17 +64,6 @@ class Deal:
         if isinstance(self.answer, Counteroffer):
             document["counteroffer"] = self.answer.rebate
         return document
-
-
-Summary = dict[str, Deal | str]
-"""For each product of a catalogue, best first, its deal or its error."""
-
-NOT_REACHED = "Interrupted before this product was negotiated; run the same command again."
-
-
-def failures(summary: Summary) -> dict[str, str]:
-    """Return the errors of the products that were tried."""
-    return {name: e for name, e in summary.items() if isinstance(e, str) and e != NOT_REACHED}
 
 
 def asking_rebate(buyer: Buyer, outcome: Outcome) -> float:

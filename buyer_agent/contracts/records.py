@@ -10,8 +10,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from buyer_agent.buyer import Buyer
-from buyer_agent.contracts import instructions
-from buyer_agent.negotiation.method import Method
+from buyer_agent.negotiation import Method
+from buyer_agent.negotiation.kinds import kind_of
 from buyer_agent.negotiation.results import Outcome
 from shared.errors import InputError
 from shared.files.reading import read_json, validated
@@ -128,7 +128,7 @@ class Records:
         if progress.contract and os.path.lexists(path):
             return path
         signed = contract.model_dump(mode="json", exclude_none=True) | {"supplier": supplier}
-        details = instructions.details(buyer, progress.outcome)
+        details = kind_of(buyer).details(progress.outcome)
         _write(path, signed | {key: part for key, part in details.items() if key not in signed})
         self.save(
             progress.model_copy(update={"nonce": None, "contract": contract, "earlier": None})

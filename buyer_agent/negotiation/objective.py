@@ -4,21 +4,18 @@ Each value costs a question to the supplier, so none is asked twice.
 """
 
 import math
+from abc import ABC, abstractmethod
 
-from buyer_agent.buyer import Buyer
-from buyer_agent.negotiation.results import Calls, Outcome, Round, StopReason
-from buyer_agent.negotiation.space import RAREST_STATE
-from buyer_agent.negotiation.supplier import Supplier
-from shared.errors import UnmeetableTermsError
-from shared.protocol import Gradient
+from buyer_agent.negotiation.results import Calls, OnRound, Outcome, Round, StopReason
+from shared.errors import QuestionLimitError, UnmeetableTermsError
 from shared.terms import Terms
 
 
-class Objective:
+class Objective(ABC):
     """Its last row always holds the best terms so far, whenever the search is cut short."""
 
-    def __init__(self, buyer: Buyer, supplier: Supplier) -> None:
-        self.buyer, self.supplier, self.baseline = buyer, supplier, buyer.terms
+    def __init__(self, baseline: Terms) -> None:
+        self.baseline = baseline
         self._accepted = [self.baseline]
         self._rows: dict[Terms, Round | None] = {self.baseline: self._row(self.baseline, 0.0, 0.0)}
         self._gradient_calls = self._savings_calls = 0
@@ -33,17 +30,34 @@ class Objective:
         """How many the supplier has been asked."""
         return self._gradient_calls + self._savings_calls
 
-    def gradient(self) -> Gradient:
-        """Ask for the gradient at the best terms so far, and complete their row."""
-        terms = self._accepted[-1]
-        self._gradient_calls += 1
-        reply = self.supplier.gradient(terms)
-        prices = tuple(
-            slope / share if share >= RAREST_STATE else None
-            for slope, share in zip(reply.gradient, terms.demand.stationary.tolist(), strict=True)
-        )
-        self._rows[terms] = self.latest.model_copy(update=dict(reply, price_signals=prices))
-        return reply
+    def minimise(self, max_rounds: int, on_round: OnRound) -> Outcome:
+        """Search. Ctrl-C, or the supplier's limit on questions, leaves the best terms so far."""
+        shown = 0
+
+        def show(row: Round) -> None:
+            nonlocal shown
+            shown = row.iteration
+            on_round(row)
+
+        try:
+            reason = self.search(max_rounds, show)
+        except KeyboardInterrupt:
+            reason = "interrupted"
+        except QuestionLimitError:
+            if not shown:
+                raise
+            reason = "question_limit"
+        if shown < self.latest.iteration:
+            on_round(self.latest)
+        return self.outcome(reason)
+
+    @abstractmethod
+    def search(self, max_rounds: int, on_round: OnRound) -> StopReason:
+        """Accept ever better terms, showing the row of each, and return why that ended."""
+
+    @abstractmethod
+    def _evaluate(self, terms: Terms) -> Round | None:
+        """Ask one question, and return the terms' row; None if the buyer rules them out."""
 
     def gain(self, terms: Terms) -> float:
         """Return by how much the terms beat the best so far; −∞ if either side rules them out."""
@@ -74,10 +88,6 @@ class Objective:
             order_rule=rows[-1].order_rule,
             baseline_order_rule=rows[0].order_rule,
         )
-
-    def _evaluate(self, terms: Terms) -> Round | None:
-        savings = self.supplier.savings(self.baseline, terms)
-        return self._row(terms, savings, self.buyer.adjustment_cost(terms))
 
     def _iteration(self, number: int) -> Round:
         row = self._rows[self._accepted[number - 1]]

@@ -1,13 +1,22 @@
-"""What a negotiation tells the buyer."""
+"""What a negotiation needs of the supplier, and what it tells the buyer."""
 
-from typing import Literal
+from collections.abc import Callable
+from typing import Annotated, Literal, Protocol, runtime_checkable
 
-from buyer_agent.stock.rule import OrderRule
-from shared.model import Model
-from shared.protocol import Lateness
+from pydantic import Field
+
+from shared.model import Model, Probability
+from shared.protocol import Contract, Counteroffer, Gradient, Lateness, Offer, Savings
 from shared.terms import Terms
 
 StopReason = Literal["converged", "no_better_step", "round_limit", "question_limit", "interrupted"]
+
+
+class OrderRule(Model):
+    """After each slot's demand, order `smoothing` × (`order_up_to` − position)."""
+
+    smoothing: Annotated[Probability, Field(gt=0)]
+    order_up_to: Annotated[float, Field(allow_inf_nan=False)]
 
 
 class Round(Model):
@@ -31,6 +40,9 @@ class Round(Model):
     fill_rate: float | None = None
     order_rule: OrderRule | None = None
     """For a buyer with `[stock]`."""
+
+
+OnRound = Callable[[Round], object]
 
 
 class Calls(Model):
@@ -64,3 +76,28 @@ class Outcome(Model):
     def improved(self) -> bool:
         """Whether anything beat the starting terms."""
         return self.net_savings > 0
+
+
+class Supplier(Protocol):
+    """Answers two questions about its cost C_M. Either may raise `UnmeetableTermsError`."""
+
+    def gradient(self, terms: Terms) -> Gradient:
+        """Return ∇C_M at the terms."""
+
+    def savings(self, baseline: Terms, terms: Terms) -> float:
+        """Return C_M(baseline) − C_M(terms)."""
+
+
+@runtime_checkable
+class QuotingSupplier(Protocol):
+    """Also says how late it would be, which a buyer with `[stock]` must know."""
+
+    def quote(self, baseline: Terms, terms: Terms) -> Savings:
+        """Return the savings, with the lateness under the terms."""
+
+
+class Signatory(Protocol):
+    """Signs or counters offers."""
+
+    def offer(self, offer: Offer, *, idempotency_key: str) -> Contract | Counteroffer:
+        """Return the answer to an offer; a repeated key gets the first answer again."""

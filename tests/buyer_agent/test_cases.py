@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from buyer_agent.negotiation.method import Method
-from buyer_agent.negotiation.search import negotiate
+from buyer_agent.negotiation import Method
+from buyer_agent.negotiation.kinds import negotiate
 from shared.demand.markov import MarkovProcess
 from shared.terms import load_terms
 from supplier_service import planning

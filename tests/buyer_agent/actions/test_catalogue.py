@@ -179,7 +179,7 @@ def test_a_damaged_record_fails_only_its_own_product(negotiate, service, tmp_pat
     (tmp_path / "buyers" / "contracts" / "cog" / "progress.json").write_text("{")
     products = negotiate(service.url, "--json").json["products"]
     assert [name for name in products if "error" in products[name]] == ["cog"]
-    assert "Delete that file" in products["cog"]["error"]
+    assert "delete that file" in products["cog"]["error"]
 
 
 @pytest.mark.usefixtures("impatient")

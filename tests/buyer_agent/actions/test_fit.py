@@ -133,7 +133,7 @@ def test_replay_refuses_other_terms_and_warns_of_other_demand(buyer_agent, terms
     examples = ROOT / "examples"
     other = buyer_agent("replay", "buyer.toml", "sheet.csv", examples / "terms.json")
     assert "has other states" in other.refusal[1]
-    unruled = buyer_agent("replay", examples / "buyer.toml", "sheet.csv", "agreed.json")
+    unruled = buyer_agent("replay", examples / "buyer.toml", "sheet.csv", examples / "terms.json")
     assert "has no [state_rule]" in unruled.refusal[1]
     grown = buyer_agent("replay", "buyer.toml", sheet("qty", amounts=[9, 11]), "agreed.json")
     assert "the terms are for a mean of 4, and this history has 10" in grown.err

@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 from buyer_agent.contracts.deal import settle
-from buyer_agent.negotiation.search import negotiate
+from buyer_agent.negotiation.kinds import negotiate
 from tests.buyer_agent.examples import Formula, Haggler, buyer
 
 OUTCOME = negotiate(buyer(), Formula()).model_copy(

@@ -5,9 +5,7 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog, lsq_linear
 
-from buyer_agent.negotiation.directions import vertex
-from buyer_agent.negotiation.least_squares import bounded_least_squares
-from buyer_agent.negotiation.space import Space
+from buyer_agent.negotiation.paper.space import Space, bounded_least_squares, vertex
 from tests.buyer_agent.examples import SERVICE, buyer, random_demand
 
 SIZES = [2, 3, 8, 32]

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.optimize import minimize
 
-from buyer_agent.negotiation.method import Method
-from buyer_agent.negotiation.search import negotiate
+from buyer_agent.negotiation import Method
+from buyer_agent.negotiation.kinds import negotiate
 from shared.errors import QuestionLimitError
 from shared.protocol import Gradient
 from tests.buyer_agent.examples import (

@@ -6,8 +6,9 @@ import shutil
 
 import pytest
 
+from buyer_agent.actions.negotiate import Catalogue
 from buyer_agent.contracts.deal import Deal
-from buyer_agent.negotiation.search import negotiate
+from buyer_agent.negotiation.kinds import negotiate
 from buyer_agent.report.pages import catalogue_page, product_page
 from tests.browser import opened
 from tests.buyer_agent.examples import Formula, buyer, write_buyer
@@ -63,7 +64,9 @@ def test_a_page_says_when_nothing_was_gained_and_splits_nothing():
     deal = Deal(stiff, negotiate(stiff, Formula()))
     page = product_page("bolt", deal)
     assert "Nothing was found that beats" in page and "split" not in page
-    assert "No product got better terms" in catalogue_page({"bolt": deal, "nut": "It failed."})
+    assert "No product got better terms" in catalogue_page(
+        Catalogue({"bolt": deal}, {"nut": "It failed."})
+    )
 
 
 def test_a_page_warns_when_the_search_was_cut_short():

@@ -123,6 +123,7 @@ def test_the_papers_path_says_what_it_leaves_out(buyer_agent, serve, fitted):
     deal = buyer_agent("negotiate", "paper.toml", "--supplier", serve(PLANT).url, "--max-rounds", 1)
     assert all("leave out the stock" in run.out + run.err for run in (fit, deal))
     assert "[stock]" not in Path("paper.toml").read_text()
+    Path("x.json").write_text(buyer_agent("terms", "paper.toml").out)
     status, line = buyer_agent("order", "paper.toml", "x.json", "--on-hand", 1).refusal
     assert status == 2 and "has no [stock]" in line
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from buyer_agent.negotiation.method import Method
-from buyer_agent.negotiation.search import negotiate
+from buyer_agent.negotiation import Method
+from buyer_agent.negotiation.kinds import negotiate
 from shared.demand.markov import MarkovProcess
 from shared.errors import InputError, QuestionLimitError, TooLooseError
 from shared.protocol import Lateness, Savings

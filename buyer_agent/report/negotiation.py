@@ -1,0 +1,142 @@
+"""Show a negotiation, of one product or a catalogue: in a terminal, as JSON and as CSV."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from buyer_agent.actions.negotiate import NOT_REACHED, Catalogue
+from buyer_agent.buyer import Buyer
+from buyer_agent.contracts.deal import Deal
+from buyer_agent.negotiation.results import Round
+from buyer_agent.report.deal import figure, round_cells, view_of
+from shared.errors import InputError, SupplyContractsError
+from shared.report.numbers import amount
+from shared.report.table import Cell, TextTable, csv_text, show_table
+from shared.terminal import drop_output, print_json, say, tell, warn
+
+_MOST_NAMED = 3
+
+
+def show_round(buyer: Buyer, row: Round, *, stderr: bool = False) -> None:
+    """Print one round, after the header if it is the first."""
+    (cells, least), file = round_cells(buyer, row), sys.stderr if stderr else sys.stdout
+    widths = {title: max(len(title), least) for title in cells}
+    if row.iteration == 1:
+        print("Round", *(title.rjust(widths[title]) for title in cells), file=file)
+    texts = (text.rjust(widths[title]) for title, text in cells.items())
+    print(f"{row.iteration:5}", *texts, file=file, flush=True)
+
+
+def show_deal(deal: Deal, *, sign: bool = False, as_json: bool = False) -> None:
+    """Print one product's result."""
+    view, calls = view_of(deal), deal.outcome.calls
+    if as_json:
+        print_json(deal.document(sign=sign))
+        for sentence in (view.stop(), view.headline(), view.settlement()):
+            tell(sentence)
+        if deal.copy:
+            tell(f"Your copy: {deal.copy}")
+    else:
+        say("", view.stop(), f"Calls: {calls.gradient} for gradients, {calls.savings} for savings.")
+        if table := view.table():
+            show_table(table)
+        say(*view.footnote, view.headline(), view.service(), view.settlement())
+        if deal.contract:
+            say("", *view.kind.instructions(deal.outcome), "")
+            say(f"Your copy, with every digit: {deal.copy}")
+    warn(deal.warnings)
+    if deal.resumed and deal.contract:
+        tell("These terms are from an earlier run. To negotiate and sign again, add --renew.")
+
+
+def show_catalogue(catalogue: Catalogue, *, sign: bool, as_json: bool) -> None:
+    """Print a catalogue's ranking, and then each warning and error."""
+    deals, errors = catalogue.deals, catalogue.errors
+    if as_json:
+        products = {name: deal.document(sign=sign) for name, deal in deals.items()}
+        print_json({"products": products | {name: {"error": e} for name, e in errors.items()}})
+    else:
+        show_table(ranking(catalogue))
+        say(catalogue_headline(catalogue))
+        if copies := [deal.copy for deal in deals.values() if deal.copy]:
+            say(f"Your copies, which say what to order, are in {copies[0].parents[1]}.")
+    for warning, names in warnings_by_product(catalogue).items():
+        others = len(names) - _MOST_NAMED
+        named = ", ".join(f'"{name}"' for name in names[:_MOST_NAMED])
+        tell(f"Warning, for {named}{f' and {others} more' if others > 0 else ''}: {warning}")
+    for name, error in catalogue.failures.items():
+        tell(f'Product "{name}" failed: {error}')
+    if NOT_REACHED in errors.values():
+        tell("Interrupted: run the same command again to carry on.")
+
+
+def warnings_by_product(catalogue: Catalogue) -> dict[str, list[str]]:
+    """Return each warning once, with the products that it is about."""
+    products: dict[str, list[str]] = {}
+    for name, deal in catalogue.deals.items():
+        for warning in deal.warnings:
+            products.setdefault(warning, []).append(name)
+    return products
+
+
+def catalogue_headline(catalogue: Catalogue) -> str:
+    """Give a catalogue's result in a sentence. Savings are only added within one unit of time."""
+    deals, failed = catalogue.deals.values(), len(catalogue.failures)
+    better = [deal for deal in deals if deal.outcome.improved]
+    totals: dict[str, float] = {}
+    for deal in better:
+        totals[deal.buyer.slot] = totals.get(deal.buyer.slot, 0.0) + deal.outcome.net_savings
+    saved = " plus ".join(f"{amount(total)} per {unit}" for unit, total in totals.items())
+    products = f"{len(better)} of {len(deals) + len(catalogue.errors)} products"
+    result = f"New terms for {products} save the two companies {saved}"
+    signed = sum(bool(deal.contract) for deal in deals) or "none"
+    others = {"failed": failed, "not reached": len(catalogue.errors) - failed}
+    counts = "".join(f", {count} {what}" for what, count in others.items() if count)
+    return f"{result if better else 'No product got better terms'}; {signed} signed{counts}."
+
+
+def ranking(catalogue: Catalogue) -> TextTable:
+    """Return a row for each product that was tried."""
+    money = "Net savings", "Supplier saves", "Your cost", "Rebate"
+    rows = []
+    for name, deal in catalogue.deals.items():
+        words = deal.buyer.slot, view_of(deal).status(), deal.outcome.stop_reason.replace("_", " ")
+        rows.append((name, *map(figure, _money(deal)), *words))
+    rows += [(name, *[figure(None)] * len(money), "", "failed", "") for name in catalogue.failures]
+    return TextTable(("Product", *money, "Per", "Status", "Stop"), rows, words=(0, 5, 6, 7))
+
+
+def ranking_csv(catalogue: Catalogue) -> str:
+    """Return the ranking as CSV."""
+    money = ["net_savings", "supplier_savings", "adjustment_cost", "rebate"]
+    header = ["product", *money, "period", "status", "stop_reason", "contract", "error"]
+    rows: list[list[Cell]] = []
+    for name, deal in catalogue.deals.items():
+        words = deal.buyer.slot, view_of(deal).status(), deal.outcome.stop_reason
+        rows.append(
+            [name, *_money(deal), *words, deal.contract.id if deal.contract else None, None]
+        )
+    for name, error in catalogue.errors.items():
+        status = "interrupted" if error == NOT_REACHED else "failed"
+        rows.append([name, *[None] * len(money), None, status, None, None, error])
+    return csv_text(header, rows)
+
+
+def _money(deal: Deal) -> tuple[float | None, ...]:
+    outcome, rebate = deal.outcome, deal.contract.rebate if deal.contract else None
+    return outcome.net_savings, outcome.supplier_savings, outcome.adjustment_cost, rebate
+
+
+@contextmanager
+def naming_contracts(deals: Iterable[Deal]) -> Iterator[None]:
+    """If the results cannot be written, say first what has been signed."""
+    ids = [deal.contract.id for deal in deals if deal.contract]
+    try:
+        yield
+        sys.stdout.flush()
+    except (InputError, OSError) as error:
+        if not ids:
+            raise
+        cause = drop_output(error) if isinstance(error, OSError) else error
+        signed = f"contract {ids[0]}" if len(ids) == 1 else f"contracts {', '.join(ids)}"
+        raise SupplyContractsError(f"Signed as {signed}, but then: {cause}") from None

@@ -1,1 +1,0 @@
-"""A buyer that holds stock: its order rule, and what the rule costs it. No I/O."""

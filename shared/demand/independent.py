@@ -1,5 +1,0 @@
-"""Moved to `shared.demand.markov`."""
-
-from shared.demand.markov import Demand
-
-__all__ = ["Demand"]

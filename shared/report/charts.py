@@ -1,5 +1,0 @@
-"""Moved to `shared.report.page`."""
-
-from shared.report.page import BLUE, GREY, ORANGE, chart, shortened
-
-__all__ = ["BLUE", "GREY", "ORANGE", "chart", "shortened"]
