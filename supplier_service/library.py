@@ -11,11 +11,11 @@ from supplier_service.actions import backtest as _backtest
 from supplier_service.actions import order as _order
 from supplier_service.actions.backtest import Backtest
 from supplier_service.actions.order import Order
+from supplier_service.importing.stock_table import StockCounts
 from supplier_service.planning import Plan, gradient, plan
 from supplier_service.plant.case import Line
 from supplier_service.plant.file import load_plant
 from supplier_service.plant.model import Plant
-from supplier_service.plant.stock import StockCounts
 from supplier_service.simulation import Simulation, simulate
 
 __all__ = [

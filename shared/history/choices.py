@@ -19,7 +19,11 @@ class Choices(Model):
     product_column: str | None = None
     product: str | None = None
 
+    def option(self, name: str) -> str:
+        """Spell one of these, such as "date-order", as the user gives it."""
+        return f"--{name}"
+
     @property
     def options(self) -> list[str]:
         """The options that were given, as a command line spells them."""
-        return [f"--{name.replace('_', '-')}" for name in self.model_dump(exclude_none=True)]
+        return [self.option(name.replace("_", "-")) for name in self.model_dump(exclude_none=True)]

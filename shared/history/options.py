@@ -1,4 +1,4 @@
-"""The options that settle an ambiguous history, for any command of either program."""
+"""The options that settle an ambiguous history or table, for any command of either program."""
 
 import inspect
 from collections.abc import Callable
@@ -10,22 +10,35 @@ import typer
 from shared.tables import DateOrder, DecimalMark
 
 
-def _option(summary: str, metavar: str | None = "NAME") -> object:
+def ambiguous(summary: str, metavar: str | None = None) -> object:
+    """Return an option that help shows apart from the everyday ones."""
     return typer.Option(help=summary, metavar=metavar, rich_help_panel="If the file is ambiguous")
 
 
+Columns = Annotated[
+    list[str] | None,
+    ambiguous("A role's column, by heading or number, or none. Repeat it.", "ROLE=HEADING"),
+]
+Sheet = Annotated[str | None, ambiguous("The workbook's sheet.", "NAME")]
+Decimal = Annotated[DecimalMark | None, ambiguous("The decimal mark.")]
+Order = Annotated[DateOrder | None, ambiguous("The order of day, month and year.")]
 _OPTIONS = {
-    "column": Annotated[str | None, _option("The column of quantities, by name or number.")],
+    "column": Annotated[
+        str | None, ambiguous("The column of quantities, by name or number.", "NAME")
+    ],
     "date_column": Annotated[
-        str | None, _option("The column of dates; or several, as in Year,Month; or none.")
+        str | None, ambiguous("The column of dates; or several, as in Year,Month; or none.", "NAME")
     ],
-    "sheet": Annotated[str | None, _option("The workbook's sheet.")],
-    "decimal": Annotated[DecimalMark | None, _option("The decimal mark.", None)],
-    "date_order": Annotated[DateOrder | None, _option("The order of day, month and year.", None)],
+    "sheet": Sheet,
+    "decimal": Decimal,
+    "date_order": Order,
     "product_column": Annotated[
-        str | None, _option("The column that names each row's product; or none, to add them up.")
+        str | None,
+        ambiguous("The column that names each row's product; or none, to add them up.", "NAME"),
     ],
-    "product": Annotated[str | None, _option("The one product to read from that column.")],
+    "product": Annotated[
+        str | None, ambiguous("The one product to read from that column.", "NAME")
+    ],
 }
 
 

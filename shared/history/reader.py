@@ -8,21 +8,36 @@ import numpy as np
 
 from shared.arrays import Floats, Ints
 from shared.errors import InputError
-from shared.history import products, returns, roles
 from shared.history.choices import NONE, Choices
-from shared.history.headers import is_label
-from shared.history.periods import Timeline
+from shared.history.columns import (
+    check_formulas,
+    demand_column,
+    is_code,
+    narrowed,
+    point_out_mixing,
+    product_column,
+    product_columns,
+    rows_by_product,
+    rows_with,
+)
+from shared.history.layout import choose_table
 from shared.history.rows import data_rows
-from shared.history.sheets import choose_table
-from shared.history.slots import Slots, place_rows, warn_of_the_future
-from shared.history.timeline import find_dates, find_numbering
+from shared.history.slots import (
+    PeriodError,
+    Slots,
+    as_orders,
+    net_returns,
+    place_rows,
+    warn_of_the_future,
+)
+from shared.history.timeline import Timeline, find_dates, find_numbering
 from shared.limits import MAX_AMOUNT, MAX_HISTORY_CELLS, MAX_PERIODS
 from shared.periods import Period
 from shared.tables.cells import Kind
-from shared.tables.column import Column
+from shared.tables.headers import is_label
 from shared.tables.numbers import read_numbers
-from shared.tables.reading_log import Account, counted, listed, quoted, rows_named
-from shared.tables.table import Table
+from shared.tables.reading_log import ReadingLog, counted, listed, quoted, rows_named
+from shared.tables.table import Column, Table
 
 
 @dataclass(frozen=True)
@@ -50,69 +65,71 @@ def read_history(
     path: Path, choices: Choices, *, every_product: bool = False, hint: str = ""
 ) -> Reading:
     """Read a file. `hint` ends the advice that is given where it may hold several products."""
-    table, account = choose_table(path, choices)
-    table, choices = products.narrowed(table, choices, account)
-    timeline = find_dates(table, choices, account)
-    labels = products.product_column(table, choices, every_product)
+    table, log = choose_table(path, choices)
+    table, choices = narrowed(table, choices, log)
+    timeline = find_dates(table, choices, log)
+    labels = product_column(table, choices, every_product)
     if not labels and choices.product is not None:
+        either = f"{table.option('product-column')} or {table.option('column')}"
         fault = f"no column has the product {quoted(choices.product)}, or is known to name products"
-        raise InputError(f"{table.where}: {fault}; give --product-column or --column.")
+        raise InputError(fault, place=table.where, remedy=f"give {either}")
     spare = [c for c in table.columns if c not in (labels, *(timeline.columns if timeline else ()))]
     numeric = [column for column in spare if column.kind == Kind.NUMBER]
     if choices.column is not None:
-        demands = [table.named(choices.column, "--column")]
-        roles.check_formulas(demands[0], 0.5)
+        demands = [table.named(choices.column, "column")]
+        check_formulas(demands[0], 0.5)
         if demands[0] not in spare or Kind.NUMBER not in demands[0].kinds:
-            raise demands[0].error("does not hold quantities; give another --column")
+            raise demands[0].error(
+                "does not hold quantities", f"give another {table.option('column')}"
+            )
     elif table.is_wide:
         demands = table.columns[-1:]
     elif every_product and not labels:
-        demands = roles.product_columns(table, numeric, timeline, account)
+        demands = product_columns(table, numeric, timeline, log)
     else:
-        demands = [roles.demand_column(table, numeric, timeline, account, "" if labels else hint)]
+        demands = [demand_column(table, numeric, timeline, log, "" if labels else hint)]
     spare = [column for column in spare if column not in demands]
     if not timeline and choices.date_column is None:
-        timeline = find_numbering(spare, [*spare, *filter(None, [labels])], account)
-    mixed = [c for c in spare if is_label(c) or roles.is_code(c, timeline)]
+        timeline = find_numbering(spare, [*spare, *filter(None, [labels])], log)
+    mixed = [c for c in spare if is_label(c) or is_code(c, timeline)]
     mixed = [c for c in mixed if not (c.meaning == "product" and choices.product_column == NONE)]
 
     asked = np.zeros(len(table.rows), bool)
     if labels and choices.product is not None:
-        asked = products.rows_with(labels, choices.product)
-    keep = data_rows(table, demands, timeline, asked, account)
+        asked = rows_with(labels, choices.product)
+    keep = data_rows(table, demands, timeline, asked, log)
     table, demands = table.only(keep), [column.only(keep) for column in demands]
     timeline = timeline and timeline._replace(times=timeline.times[keep])
-    slots = place_rows(table, timeline, choices.period, account)
+    slots = place_rows(table, timeline, choices.period, log)
 
     subject = counted(len(demands), "column") if len(demands) > 1 else str(demands[0])
     groups = {"": np.arange(len(table.rows))}
     if labels:
         labels = labels.only(keep)
-        groups = products.rows_by_product(labels, choices.product, every_product, hint, account)
+        groups = rows_by_product(labels, choices.product, every_product, hint, log)
         several = f" for {counted(len(groups), 'product')} in {labels}"
         subject += several if every_product else f" for the product {quoted(*groups)}"
     _check_size(table, slots, len(groups) * len(demands))
-    series = _series(table, demands, groups, slots, choices, account)
+    series = _series(table, demands, groups, slots, choices, log)
     used, sums = np.concatenate([*groups.values()]), slots.of_rows
     if sums is not None:
         starts = np.arange(len(groups)) * (slots.count + 1) + 1
         sums = sums[used] + np.repeat(starts, [*map(len, groups.values())])
     for column in (column for column in mixed if not (timeline and column in timeline.columns)):
-        products.point_out_mixing(column.only(np.flatnonzero(keep)[used]), sums, account)
+        point_out_mixing(column.only(np.flatnonzero(keep)[used]), sums, log)
 
     span = _span(max(map(len, series.values())), slots, timeline)
-    notes = [f"Read {subject} from {table.where}: {span}.", *account.notes, account.rows_left_out()]
-    return Reading(series, slots.period, slots.dates, notes, account.warnings)
+    notes = [f"Read {subject} from {table.where}: {span}.", *log.notes, log.rows_left_out()]
+    return Reading(series, slots.period, slots.dates, notes, log.warnings)
 
 
 def read_in_period(path: Path, choices: Choices, period: Period | None) -> Reading:
     """Read one product, in the period that another file has fixed, if any has."""
     try:
         return read_history(path, choices.model_copy(update={"period": period or choices.period}))
-    except InputError as error:
-        if period and "--period" in str(error):
-            cause = str(error).rpartition(";")[0]
-            raise InputError(f"{cause}; give a history with each {period}'s orders.") from None
+    except PeriodError as error:
+        if period:
+            raise error.advising(f"give a history with each {period}'s orders") from None
         raise
 
 
@@ -122,7 +139,7 @@ def _series(
     groups: dict[str, Ints],
     slots: Slots,
     choices: Choices,
-    account: Account,
+    log: ReadingLog,
 ) -> dict[str, Floats]:
     """Sum each group's rows of each column into periods."""
     others = [c for c in table.columns if c.meaning in {None, "quantity", "amount", "money"}]
@@ -130,21 +147,21 @@ def _series(
     series, empty = dict[str, Floats](), np.zeros_like(used)
     for column in demands:
         numbers, read = np.zeros(len(used)), used | (column.kinds == Kind.NUMBER)
-        numbers[read] = read_numbers(column.only(read), others, choices.decimal, account)
+        numbers[read] = read_numbers(column.only(read), others, choices.decimal, log)
         empty |= np.isnan(numbers)
-        numbers = returns.as_orders(table, column, np.nan_to_num(numbers) * used, account)
+        numbers = as_orders(table, column, np.nan_to_num(numbers) * used, log)
         for product, rows in groups.items():
             if (name := product or column.header or str(column)) in series:
-                raise column.error("is the name of two columns; give each product its own name")
+                raise column.error("is the name of two columns", "give each product its own name")
             series[name] = slots.totals(numbers, rows)
     if empty.any():  # A workbook's #N/A reaches us as an empty cell.
         cell = "an empty cell" if column.grid.separator else "an empty cell or an error"
-        account.note(f"Counted {cell} as zero in {rows_named(table.rows[empty])}.")
+        log.note(f"Counted {cell} as zero in {rows_named(table.rows[empty])}.")
     if max(np.abs(amounts).max() for amounts in series.values()) > MAX_AMOUNT:
-        raise InputError(f"{table.where}: a period's total is past the limit of {MAX_AMOUNT:g}.")
+        raise InputError(f"a period's total is past the limit of {MAX_AMOUNT:g}", place=table.where)
     if len({len(amounts) for amounts in series.values()}) == 1:
-        warn_of_the_future(np.abs([*series.values()]).sum(axis=0), slots, account)
-    return returns.net_returns(series, account)
+        warn_of_the_future(np.abs([*series.values()]).sum(axis=0), slots, log)
+    return net_returns(series, log)
 
 
 def _check_size(table: Table, slots: Slots, series: int) -> None:
@@ -154,8 +171,10 @@ def _check_size(table: Table, slots: Slots, series: int) -> None:
         periods, cells = slots.count, slots.count * series
     if periods > MAX_PERIODS or cells > MAX_HISTORY_CELLS:
         raise InputError(
-            f"{table.where}: has {periods:,} periods, past the limit of {MAX_PERIODS:,} for one "
-            f"product or {MAX_HISTORY_CELLS:,} in all; order lines need dates to be summed."
+            f"has {periods:,} periods, past the limit of {MAX_PERIODS:,} for one product or "
+            f"{MAX_HISTORY_CELLS:,} in all",
+            place=table.where,
+            remedy="order lines need dates to be summed",
         )
 
 

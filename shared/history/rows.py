@@ -1,58 +1,60 @@
-"""Choose the rows that count: leave out totals and notes, and refuse what cannot be placed."""
+"""Choose the rows that count. Totals are found by their arithmetic, whatever they are called."""
 
 import numpy as np
 
-from shared.arrays import Floats
+from shared.arrays import Floats, Ints
 from shared.errors import InputError
-from shared.history.headers import is_label
-from shared.history.periods import Timeline, grain
-from shared.history.totals import sums_of_neighbours, sums_of_series
-from shared.tables.cells import Kind
-from shared.tables.column import Column
+from shared.history.timeline import Timeline, grain
+from shared.tables.cells import Kind, text_of
+from shared.tables.headers import is_label
 from shared.tables.numbers import rough_numbers
-from shared.tables.reading_log import Account, Mask, rows_named
-from shared.tables.table import Table
-from shared.tables.words import is_total
+from shared.tables.reading_log import Mask, ReadingLog, listed, quoted, rows_named
+from shared.tables.table import Column, Table
+from shared.tables.words import is_total, words_of
+
+_ALL = words_of("all alle tous toutes todos todas tutti tutte wszystkie все overall 全体 全部")
+_LEAST_PERIODS = 6
 
 
 def data_rows(
-    table: Table, demands: list[Column], timeline: Timeline | None, asked: Mask, account: Account
+    table: Table, demands: list[Column], timeline: Timeline | None, asked: Mask, log: ReadingLog
 ) -> Mask:
     """Mark the rows to count. Those `asked` for by name count even if they are all totals."""
     numbered = np.any([column.kinds == Kind.NUMBER for column in demands], axis=0)
     amounts = np.nan_to_num(rough_numbers(demands[0]))
     if timeline and (keep := timeline.times > -np.inf).any():
-        totals = _undated_totals(table, demands[0], timeline, numbered, amounts, account)
+        totals = _undated_totals(table, demands[0], timeline, numbered, amounts, log)
         if table.is_wide and (filled := timeline.times[keep & (demands[0].kinds > 0)]).size:
             keep &= (timeline.times >= filled.min()) & (timeline.times <= filled.max())
         labels = [c for c in table.columns if is_label(c) and c not in demands + timeline.columns]
         periods = np.unique(timeline.times[keep], return_inverse=True)[1]
         lines, labels = table.rows[keep] if table.is_wide else None, [c.only(keep) for c in labels]
-        totals[keep] = sums_of_series(labels, periods, amounts[keep], lines, account)
+        totals[keep] = sums_of_series(labels, periods, amounts[keep], lines, log)
     else:
         totals = _labelled(table, numbered, alone=False)
         totals &= totals.mean() < 0.5
         keep = np.any([column.kinds > 0 for column in demands], axis=0) | _has_values(table)
         keep &= not timeline
-        account.leave_out(table.rows[~keep], "no quantity")
+        log.leave_out(table.rows[~keep], "no quantity")
     totals |= _hidden_totals(table, amounts, keep & ~totals, dated=bool(timeline))
     if not (asked & keep & ~totals).any():
         totals &= ~(asked & keep)
-    account.leave_out(table.rows[totals], "a total")
+    log.leave_out(table.rows[totals], "a total")
     if not (keep & ~totals).any():
-        raise InputError(f"{table.where}: has no row with both a date and a quantity.")
+        raise InputError("has no row with both a date and a quantity", place=table.where)
     return keep & ~totals
 
 
 def _undated_totals(
-    table: Table, demand: Column, when: Timeline, numbered: Mask, amounts: Floats, account: Account
+    table: Table, demand: Column, when: Timeline, numbered: Mask, amounts: Floats, log: ReadingLog
 ) -> Mask:
     """Among the data, a quantity without a date must be called a total, or add up like one."""
     dated, column = ~np.isnan(when.times), when.columns[-1]
     inside = np.maximum.accumulate(dated) & np.maximum.accumulate(dated[::-1])[::-1] & ~dated
     if (worded := inside & (column.kinds == Kind.TEXT) & (demand.kinds == Kind.TEXT)).any():
-        fault = "seems to head a second table; keep one table in the file"
-        raise demand.error(f"{demand.example(worded)} {fault}")
+        raise demand.error(
+            f"{demand.example(worded)} seems to head a second table", "keep one table in the file"
+        )
     totals = _labelled(table, ~dated, alone=False)
     summing = sums_of_neighbours(amounts, ~dated & numbered, table.rows)
     if (lone := summing & inside).sum() == 1 == summing.sum():  # One may add up by chance.
@@ -68,13 +70,13 @@ def _undated_totals(
         fault = f"{cells} is no date, but the row has a quantity"
         if not any(part.kinds[first].any() for part in when.columns):
             fault = f"row {table.rows[first][0]} has a quantity but no date"
-        raise column.error(f"{fault}; date it, or delete the row")
+        raise column.error(fault, "date it, or delete the row")
     if undated.any():
-        account.warn(f"A quantity with no date was left out: {rows_named(table.rows[undated])}.")
+        log.warn(f"A quantity with no date was left out: {rows_named(table.rows[undated])}.")
         if (written := undated & (column.kinds == Kind.NUMBER)).any():
-            account.warnings[-1] += f" {column.example(written)} is no date."
+            log.warnings[-1] += f" {column.example(written)} is no date."
     if not table.is_wide:
-        account.leave_out(table.rows[~dated & ~totals], "no date")
+        log.leave_out(table.rows[~dated & ~totals], "no date")
     return totals
 
 
@@ -106,3 +108,99 @@ def _hidden_totals(table: Table, amounts: Floats, keep: Mask, *, dated: bool) ->
             return suspects
     summing: Mask = sums_of_neighbours(amounts, named, table.rows) & (amounts != 0)
     return summing & bool(summing.sum() > max(1, 0.7 * named.sum()))
+
+
+def sums_of_neighbours(amounts: Floats, suspects: Mask, rows: Ints) -> Mask:
+    """Mark the suspects that equal the other rows from there to another suspect, or to an end.
+
+    The cells of one row in a wide table are judged together.
+    """
+    starts = np.flatnonzero((np.diff(rows, prepend=-1) != 0) | np.diff(suspects, prepend=False))
+    sums, suspect = np.add.reduceat(amounts, starts), suspects[starts]
+    so_far = np.cumsum(sums * ~suspect)
+    bounds = np.sort(np.append(so_far[suspect], [0, so_far[-1]]))
+    ends = so_far[suspect] + [[-1], [1]] * sums[suspect]
+    slack = 0.011 * (sums[suspect] % 1 != 0) + 1e-12 * np.abs(ends) + 1e-9  # Totals are rounded.
+    found = np.searchsorted(bounds, ends - slack) < np.searchsorted(bounds, ends + slack)
+    suspect[suspect] = found.any(axis=0)
+    return np.repeat(suspect, np.diff(starts, append=len(rows)))
+
+
+def sums_of_series(
+    labels: list[Column], periods: Ints, amounts: Floats, lines: Ints | None, log: ReadingLog
+) -> Mask:
+    """Mark the series that, period after period, equal the sum of others.
+
+    A series is a label's rows, each period's first or last row, or one of a wide table's `lines`.
+    """
+    totals = np.zeros(len(amounts), bool)
+    labels = [label for label in labels if 3 * len(label.cells) <= len(amounts)]
+    for label in labels:
+        largest = np.argmax(np.abs(np.bincount(label.codes, amounts * ~totals)))
+        rows, text = label.codes == largest, text_of(label.grid.cells[largest])
+        if (_is_named(text) or len(label.cells) > 2) and _is_the_sum(
+            rows, periods, amounts * ~totals, _is_named(text)
+        ):
+            totals |= _pointed_out(label, rows, log)
+    if labels:
+        keys = np.dot(_weights(len(labels)), [c.codes for c in labels]) if lines is None else lines
+        nested = _sums_of_adjacent(keys, periods, amounts * ~totals)
+        totals |= _pointed_out(labels[-1], nested, log)
+    for way in (1, -1):
+        edge, left = np.zeros_like(totals), amounts * ~totals
+        edge[::way][np.unique(periods[::way], return_index=True)[1]] = True
+        if np.count_nonzero(left) > 2.5 * edge.sum() and _is_the_sum(edge, periods, left, False):
+            totals |= edge
+    return totals
+
+
+def _is_the_sum(rows: Mask, periods: Ints, amounts: Floats, named: bool) -> bool:
+    """Whether some rows hold the sum of the rest, or twice that, in nearly every period."""
+    own, rest = np.bincount(periods, amounts * rows), np.bincount(periods, amounts * ~rows)
+    busy = (own != 0) | (rest != 0)
+    several = np.bincount(periods, (amounts != 0) & ~rows).max() > 1
+    convincing = named or (several and busy.sum() >= _LEAST_PERIODS and len(np.unique(own)) > 2)
+    fits = (np.isclose(own, times * rest, 0.002)[busy].sum() > 0.9 * busy.sum() for times in (1, 2))
+    return bool(convincing) and any(fits)
+
+
+def _sums_of_adjacent(keys: Ints, periods: Ints, amounts: Floats) -> Mask:
+    """Mark the series that equal the sum of those just above them, or of those just below.
+
+    A random sum of a series' amounts, modulo 2⁶⁴, stands for it, and adds up as the series do.
+    """
+    _, firsts, series = np.unique(keys, return_index=True, return_inverse=True)
+    if len(firsts) * _LEAST_PERIODS > len(keys):
+        return np.zeros(len(keys), bool)
+    sums, thousandths = np.zeros(len(firsts), np.int64), np.round(amounts.clip(-1e15, 1e15) * 1000)
+    np.add.at(sums, series, thousandths.astype(np.int64) * _weights(periods.max() + 1)[periods])
+    # A series that is mostly zero, or never varies, may equal a sum by chance.
+    convincing = np.bincount(series, amounts != 0) >= max(_LEAST_PERIODS, (periods.max() + 1) / 2)
+    convincing &= np.bincount(series, amounts != amounts[firsts][series]) > 2
+    best: list[int] = []
+    for order in (np.argsort(firsts), np.argsort(-firsts)):
+        so_far, count, closed, seen, sizes = 0, 0, 0, {0: 0}, dict[int, int]()
+        for one in order[sums[order] != 0].tolist():
+            start = seen.get((so_far - int(sums[one])) % 2**64, -1)
+            if start >= 0 and convincing[one] and (count - start > 1 or start == closed):
+                sizes[one], closed = count - start, count
+            else:
+                so_far, count = (so_far + int(sums[one])) % 2**64, count + 1
+                seen[so_far] = count
+        if max(sizes.values(), default=0) > 1:  # Otherwise these are just twins.
+            best = max(best, list(sizes), key=len)
+    return np.isin(series, best)
+
+
+def _weights(count: int) -> Ints:
+    return np.random.default_rng(0).integers(2**62, size=count)
+
+
+def _is_named(text: str) -> bool:
+    return not text or is_total(text) or bool(words_of(text) & _ALL)
+
+
+def _pointed_out(label: Column, rows: Mask, log: ReadingLog) -> Mask:
+    if names := [quoted(n) for n in map(text_of, label.only(rows).cells) if not _is_named(n)]:
+        log.warn(f"In {label}, {listed(names)} equals the sum of others, so it is a total.")
+    return rows

@@ -1,4 +1,4 @@
-"""Place each row in a period, and sum the rows into one amount for each period."""
+"""Place each row in a period, sum the rows into one amount for each, and net returns off."""
 
 from dataclasses import dataclass, replace
 from datetime import date
@@ -8,15 +8,27 @@ import numpy as np
 
 from shared.arrays import Floats, Ints
 from shared.errors import InputError
-from shared.history.periods import Timeline
+from shared.history.timeline import Timeline
 from shared.periods import Period
-from shared.tables.calendar import Calendar, own_period, own_steps, week_start, weekdays
-from shared.tables.reading_log import Account, counted
-from shared.tables.table import Table
+from shared.tables.cells import Kind
+from shared.tables.dates import Calendar, own_period, own_steps, week_start, weekdays
+from shared.tables.reading_log import ReadingLog, counted, rows_named
+from shared.tables.table import Column, Table
+from shared.tables.words import words_of
 
 _LENGTHS = {"workday": 1, "day": 1, "week": 7, "month": 30, "quarter": 91, "year": 365}
 _LEAST_DAYS_TO_JUDGE = 20
 _DIGITS = 11
+_NOT_ORDERS = words_of(
+    """return returned refund refunded cancelled canceled void retoure gutschrift storno
+    storniert retour avoir annulé devolución cancelado возврат"""
+)
+_MOST_LABELS = 20
+_MANY_RETURNS = 0.3
+
+
+class PeriodError(InputError):
+    """A file's dates do not fit the period that was asked for."""
 
 
 @dataclass(frozen=True)
@@ -47,35 +59,36 @@ def tidy(amounts: Floats) -> Floats:
 
 
 def place_rows(
-    table: Table, timeline: Timeline | None, chosen: Period | None, account: Account
+    table: Table, timeline: Timeline | None, chosen: Period | None, log: ReadingLog
 ) -> Slots:
     """Return the periods from the first row's to the last's."""
     if timeline is None:
-        account.note("There are no dates, so each row is one period, in the file's order.")
+        log.note("There are no dates, so each row is one period, in the file's order.")
         return Slots(None, len(table.rows), chosen)
     times = timeline.times.astype(np.int64)
-    account.warnings += filter(None, [timeline.doubt])
+    log.warnings += filter(None, [timeline.doubt])
     if timeline.kind == "numbers":
         if chosen and timeline.form in _LENGTHS and _LENGTHS[timeline.form] != _LENGTHS[chosen]:
-            raise timeline.columns[0].error(
-                f"numbers {timeline.form}s without dates, which cannot be made into {chosen}s; "
-                f"use --period {timeline.form}"
+            raise PeriodError(
+                f"numbers {timeline.form}s without dates, which cannot be made into {chosen}s",
+                place=timeline.columns[0].place,
+                remedy=f"use {table.option('period')} {timeline.form}",
             )
-        account.note(f"There are no dates, so {timeline.columns[-1]} numbers the periods.")
+        log.note(f"There are no dates, so {timeline.columns[-1]} numbers the periods.")
         slots = Slots(times - times.min(), int(np.ptp(times)) + 1, chosen)
     else:
-        slots = _dated_slots(table, times, chosen, account)
+        slots = _dated_slots(table, times, chosen, log)
     assert slots.of_rows is not None
     rows = np.bincount(slots.of_rows + 1, minlength=slots.count + 1)[1:]
     unit = slots.period or "period"
     if rows.max() > 1:
-        account.note(f"Summed {rows.sum():,} rows into {unit}s.")
+        log.note(f"Summed {rows.sum():,} rows into {unit}s.")
     if empty := int((rows == 0).sum()):
-        account.note(f"Counted {counted(empty, unit)} with no row as zero.")
+        log.note(f"Counted {counted(empty, unit)} with no row as zero.")
     return slots if timeline.kind == "days" else replace(slots, dates=None)
 
 
-def _dated_slots(table: Table, days: Ints, chosen: Period | None, account: Account) -> Slots:
+def _dated_slots(table: Table, days: Ints, chosen: Period | None, log: ReadingLog) -> Slots:
     """Number the days by their own step or by a calendar, less any period that they only graze."""
     distinct = np.unique(days)
     _check_for_a_stray_date(table, days, distinct)
@@ -86,16 +99,17 @@ def _dated_slots(table: Table, days: Ints, chosen: Period | None, account: Accou
         step = f"The dates are about {length:.0f} days apart"
         if chosen in (None, like):
             unnamed = f"{step}, so that is one period: give lead times and costs in such periods."
-            account.warnings += [unnamed] * (like is None)
+            log.warnings += [unnamed] * (like is None)
             starts = np.interp(range(numbers[-1] + 1), numbers, distinct).astype(int).tolist()
             of_rows = numbers[np.searchsorted(distinct, days)]
             return Slots(of_rows, len(starts), like, [*map(date.fromordinal, starts)])
-        account.warn(f"{step}, which {chosen}s may not fit; see without --period.")
+        log.warn(f"{step}, which {chosen}s may not fit; see without {table.option('period')}.")
     period = chosen or own
     if _LENGTHS[period] < _LENGTHS[own]:
-        raise InputError(
-            f"{table.where}: has one date for each {own}, which cannot be split into {period}s; "
-            f"use --period {own}."
+        raise PeriodError(
+            f"has one date for each {own}, which cannot be split into {period}s",
+            place=table.where,
+            remedy=f"use {table.option('period')} {own}",
         )
     calendar = Calendar(period, week_start(distinct) if own == period == "week" else 0)
     numbers = calendar.number(days)
@@ -108,12 +122,14 @@ def _dated_slots(table: Table, days: Ints, chosen: Period | None, account: Accou
         last -= bool(end - distinct[-1] > quiet)
     inside = (numbers >= first) & (numbers <= last)
     partly = "in part, " * table.is_wide
-    account.leave_out(table.rows[~inside], f"{partly}in a first or last {period} that is not whole")
+    log.leave_out(table.rows[~inside], f"{partly}in a first or last {period} that is not whole")
     if not inside.any():
-        raise InputError(
-            f"{table.where}: does not cover one whole {period}; use a shorter --period."
+        raise PeriodError(
+            f"does not cover one whole {period}",
+            place=table.where,
+            remedy=f"use a shorter {table.option('period')}",
         )
-    _remark(distinct, own, period, account)
+    _remark(table, distinct, own, period, log)
     starts = calendar.first_day(np.arange(first, last + 1))
     if own == period:  # Show the file's own dates, such as the last day of each month.
         starts[calendar.number(distinct) - first] = distinct
@@ -121,18 +137,18 @@ def _dated_slots(table: Table, days: Ints, chosen: Period | None, account: Accou
     return Slots(np.where(inside, numbers - first, -1), len(dates), period, dates)
 
 
-def warn_of_the_future(amounts: Floats, slots: Slots, account: Account) -> None:
+def warn_of_the_future(amounts: Floats, slots: Slots, log: ReadingLog) -> None:
     """Point out periods that have not come, or that end the history with more zeros than chance."""
     busy, unit = np.flatnonzero(amounts), slots.period or "period"
     zeros = len(amounts) - 1 - int(busy.max(initial=0))
     future = sum(day > date.today() for day in slots.dates or ())
     if len(busy) and zeros >= (1 if future else max(3, 2 * np.diff(busy).max(initial=0) - 1)):
-        account.warn(
+        log.warn(
             f"The history ends in {counted(zeros, unit)} of zero, which lower the mean; "
             "delete them if they were still in the future when the file was made."
         )
     elif future:
-        account.warn(f"The history runs {counted(future, unit)} into the future.")
+        log.warn(f"The history runs {counted(future, unit)} into the future.")
 
 
 def _check_for_a_stray_date(table: Table, days: Ints, distinct: Ints) -> None:
@@ -145,23 +161,66 @@ def _check_for_a_stray_date(table: Table, days: Ints, distinct: Ints) -> None:
     if few and gaps[at] > max(300, 10 * np.sort(gaps)[-3]):
         stray = distinct[at if 2 * at < len(gaps) else at + 1]
         raise InputError(
-            f"{table.where}, row {table.rows[(days == stray).argmax()]}: {date.fromordinal(stray)} "
-            f"is {gaps[at]:,} days from the other dates; correct it, or delete the row."
+            f"{date.fromordinal(stray)} is {gaps[at]:,} days from the other dates",
+            place=f"{table.where}, row {table.rows[(days == stray).argmax()]}",
+            remedy="correct it, or delete the row",
         )
 
 
-def _remark(distinct: Ints, own: Period, period: Period, account: Account) -> None:
+def _remark(table: Table, distinct: Ints, own: Period, period: Period, log: ReadingLog) -> None:
     weekend = int((weekdays(distinct) >= 5).sum())
     if period == "day" and not weekend and len(distinct) >= _LEAST_DAYS_TO_JUDGE:
-        account.note("No date is at a weekend; --period workday leaves weekends out.")
+        log.note(f"No date is at a weekend; {table.option('period')} workday leaves weekends out.")
     if period == "workday" and weekend:
-        account.note(f"Added {counted(weekend, 'weekend day')} to the Monday after.")
+        log.note(f"Added {counted(weekend, 'weekend day')} to the Monday after.")
     if own == "week" and period != "week":
-        account.warn(f"Weeks do not fit into {period}s, so some {period}s got one more.")
+        log.warn(f"Weeks do not fit into {period}s, so some {period}s got one more.")
     gaps = np.sort(np.diff(distinct))
     if len(gaps) >= _LEAST_DAYS_TO_JUDGE and gaps[-1] > max(21, 4 * gaps[-2]):
         before = date.fromordinal(distinct[np.diff(distinct).argmax()])
-        account.warn(
+        log.warn(
             f"There is no row for {gaps[-1] - 1:,} days after {before}. They count as zero, "
             "so check that nothing is missing from the export."
         )
+
+
+def as_orders(table: Table, demand: Column, quantities: Floats, log: ReadingLog) -> Floats:
+    """Turn a stock ledger's issues into orders, and say what was done about any returns."""
+    negative, positive = quantities < 0, quantities > 0
+    if negative.sum() > positive.sum():
+        log.warn(
+            f"Most quantities of {demand} are negative, as a stock ledger's issues are. Those were "
+            f"read as demand, and {counted(int(positive.sum()), 'positive row')} as no demand."
+        )
+        return -quantities * negative
+    if returns := int(negative.sum()):
+        log.note(f"Netted off {counted(returns, 'return')}, with a negative quantity.")
+    if -quantities[negative].sum() > _MANY_RETURNS * quantities[positive].sum():
+        log.warn(f"{demand} is often negative; if this is a ledger, keep only its issues.")
+    for column in table.columns:
+        if column.meaning == "returns" and column.position != demand.position:
+            log.warn(f"{column} was not subtracted; only negative quantities are returns.")
+        elif column.kind == Kind.TEXT and len(column.cells) <= _MOST_LABELS:
+            marked = column.where(lambda text: words_of(text) & _NOT_ORDERS)
+            if len(rows := table.rows[marked & positive]):
+                log.warn(
+                    f"{column} marks a return or a cancellation in {rows_named(rows)}, but a "
+                    "positive quantity counts as an order; make it negative, or delete the row."
+                )
+    return quantities
+
+
+def net_returns(series: dict[str, Floats], log: ReadingLog) -> dict[str, Floats]:
+    """Take what a period's orders cannot absorb off the next periods', then off the last ones'."""
+    if short := sum(int((amounts < 0).sum()) for amounts in series.values()):
+        log.note(
+            f"In {counted(short, 'period')} returns were more than orders; "
+            "the rest was taken off the orders that followed."
+        )
+    return {name: _netted(one) if one.min() < 0 else one for name, one in series.items()}
+
+
+def _netted(amounts: Floats) -> Floats:
+    so_far = np.cumsum(amounts)
+    never_falling = np.minimum(np.maximum.accumulate(so_far), so_far[-1])
+    return tidy(np.diff(np.maximum(never_falling, 0), prepend=0))

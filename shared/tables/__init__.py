@@ -1,6 +1,7 @@
-"""A file as people save it → a grid of typed cells → a table. It knows nothing of demand.
+"""A file as people save it → a grid of typed cells → named columns, with one vocabulary.
 
-`reader.read_tables` is the way in for any table that has one row of headers.
+`opening` gives the grids of any file. `sheet` reads a table with one row of headers by its columns'
+roles; `shared.history` reads the many layouts of a history from the same grids.
 """
 
 from typing import Literal

@@ -9,8 +9,8 @@ from shared.arrays import Floats
 from shared.limits import MAX_AMOUNT
 from shared.tables import DecimalMark
 from shared.tables.cells import PATTERNS, Cell, Kind, NumberShape, number_shape
-from shared.tables.column import Column
-from shared.tables.reading_log import Account, listed, quoted
+from shared.tables.reading_log import ReadingLog, listed, quoted
+from shared.tables.table import Column
 
 _PLAIN = {"point": str.maketrans("", "", ", "), "comma": str.maketrans(",", ".", ". ")}
 _SAMPLE = 500
@@ -35,21 +35,23 @@ def unit_of(column: Column) -> str:
 
 
 def read_numbers(
-    column: Column, others: list[Column], chosen: DecimalMark | None, account: Account
+    column: Column, others: list[Column], chosen: DecimalMark | None, log: ReadingLog
 ) -> Floats:
     """Return each row's number; NaN for an empty cell. `others` may settle the decimal mark."""
     wrong = ~np.isin(column.kinds, (Kind.EMPTY, Kind.NUMBER))
     if wrong.any():
-        raise column.error(f"{column.example(wrong)} is not a number; correct it or delete the row")
+        raise column.error(
+            f"{column.example(wrong)} is not a number", "correct it or delete the row"
+        )
     cells = column.cells
     shapes = [number_shape(cell) if isinstance(cell, str) else None for cell in cells]
     units = sorted({shape.unit.removesuffix("s") for shape in shapes if shape} - {""})
     if len(units) > 1:
-        raise column.error(f"mixes {listed([quoted(unit) for unit in units])}; use one unit")
+        raise column.error(f"mixes {listed([quoted(unit) for unit in units])}", "use one unit")
     mark = _decimal_mark(column, shapes, others, chosen)
     marked = "".join(shape.digits for shape in shapes if shape)
     if "," in marked or (mark == "comma" and "." in marked):
-        account.note("Numbers are written as " + ("1,234.5." if mark == "point" else "1.234,5."))
+        log.note("Numbers are written as " + ("1,234.5." if mark == "point" else "1.234,5."))
     numbers = column.spread(
         [
             cell if isinstance(cell, float) else _value(shape, mark) if shape else math.nan
@@ -72,11 +74,14 @@ def _decimal_mark(
     if point.any() and comma.any():
         raise column.error(
             f"{column.example(point)} has a decimal point, but {column.example(comma)} has a "
-            "decimal comma; write them all one way"
+            "decimal comma",
+            "write them all one way",
         )
     against = comma if chosen == "point" else point
     if chosen and against.any():
-        raise column.error(f"{column.example(against)} does not fit --decimal {chosen}")
+        raise column.error(
+            f"{column.example(against)} does not fit {column.option('decimal')} {chosen}"
+        )
     marked = [bool(shape and {".", ","} & set(shape.digits)) for shape in shapes]
     if chosen or point.any() or comma.any() or not any(marked):
         return chosen or ("comma" if comma.any() else "point")
@@ -91,8 +96,9 @@ def _decimal_mark(
             hints.update(marks[0] for marks in sure)
     if len(hints) != 1:
         raise column.error(
-            f"{column.example(column.spread(marked) > 0)} could have three decimals or be in "
-            "the thousands; give --decimal point or --decimal comma"
+            f"{column.example(column.spread(marked) > 0)} could have three decimals or be in the "
+            "thousands",
+            f"give {column.option('decimal')} point or {column.option('decimal')} comma",
         )
     return hints.pop()
 

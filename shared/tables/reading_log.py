@@ -15,7 +15,7 @@ _LONGEST_QUOTE = 60
 
 
 @dataclass
-class Account:
+class ReadingLog:
     """Sentences for the user. None holds a quantity, which may be a secret."""
 
     notes: list[str] = field(default_factory=list)

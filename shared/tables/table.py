@@ -1,20 +1,185 @@
-"""The data of a sheet, as columns that an option can name."""
+"""A grid of cells, each distinct one stored and looked at only once; its columns; and a table."""
 
-import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain, count, islice
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shared.arrays import Floats, Ints
 from shared.errors import InputError
-from shared.tables import DateOrder, DecimalMark
-from shared.tables.cells import Kind
-from shared.tables.column import Column
-from shared.tables.dates import read_dates
-from shared.tables.numbers import read_numbers
-from shared.tables.reading_log import Account, Mask, listed, quoted
+from shared.limits import MAX_HISTORY_CELLS
+from shared.tables.cells import UNSAVED, Cell, Kind, kind_of, text_of, usual_kind
+from shared.tables.reading_log import Mask, listed, quoted
 from shared.tables.words import folded
+
+_ROWS_AT_ONCE = 5_000
+_PADDING = " \t\r\n\0\x1a\xa0\u3000\ufeff\u200b"
+
+
+Option = Callable[[str], str]
+"""Spells an option such as "sheet" as the user gives it: --parts-sheet, or capacity.sheet."""
+_GOLDEN = 0.6180339887  # Its multiples keep step with no pattern in the rows.
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`cells[codes[row, column]]` is a cell, and `kinds` says what each of `cells` looks like."""
+
+    where: str
+    """The file, and the sheet if it has several."""
+
+    cells: list[Cell]
+    kinds: NDArray[np.int8]
+    codes: NDArray[np.int32]
+    widths: NDArray[np.int64]
+    """How many fields each row has, empty ones included."""
+
+    separator: str | None
+    hidden: Sequence[int] = ()
+    """The rows that a spreadsheet does not show, counting from 1."""
+
+    option: Option = "--{}".format
+
+    @classmethod
+    def of(cls, rows: Iterable[Sequence[Cell]], where: str, separator: str | None = None) -> Self:
+        """Collect rows of any lengths."""
+        numbers = count()
+        places: defaultdict[Cell, int] = defaultdict(numbers.__next__)
+        places[""] = next(numbers)  # Code 0 pads the short rows.
+        flat, lengths = [np.empty(0, np.int32)], [np.empty(0, np.int64)]
+        height, width, rows = 0, 1, iter(rows)
+        while batch := list(islice(rows, _ROWS_AT_ONCE)):
+            lengths.append(np.fromiter(map(len, batch), np.int64))
+            height, width = height + len(batch), max(width, lengths[-1].max())
+            if height * width > MAX_HISTORY_CELLS:
+                raise InputError(f"is past the limit of {MAX_HISTORY_CELLS:,} cells", place=where)
+            flat.append(np.fromiter(map(places.__getitem__, chain.from_iterable(batch)), np.int32))
+        widths, codes = np.concatenate(lengths), np.zeros((height, width), np.int32)
+        codes[np.arange(width) < widths[:, None]] = np.concatenate(flat)
+        cells = [raw.strip(_PADDING) if isinstance(raw, str) else raw for raw in places]
+        return cls(
+            where, cells, np.fromiter(map(kind_of, cells), np.int8), codes, widths, separator
+        )
+
+    def texts(self, row: int) -> list[str]:
+        """Return a row's cells as text, each on one line."""
+        return [" ".join(text_of(self.cells[code]).split()) for code in self.codes[row]]
+
+    def check_widths(self, header: int, rows: NDArray[np.int64]) -> None:
+        """Refuse a row that has spilt past its header. Rows count from 0."""
+        spilt = self.kinds[self.codes[rows, self.widths[header] :]].any(axis=1) & (rows > header)
+        if spilt.any():
+            raise InputError(
+                f"has more fields than the header in row {header + 1}",
+                place=f"{self.where}, row {rows[spilt.argmax()] + 1}",
+                remedy="put quotes around any value that holds the separator",
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A header, and the codes in `grid` of the cells below it."""
+
+    grid: Grid
+    position: int
+    """Counting from 1."""
+
+    header: str
+    kind: Kind
+    """What most of its cells look like."""
+
+    codes: NDArray[np.int32]
+    rows: Ints
+    """Each cell's row, as a spreadsheet numbers it."""
+
+    meaning: str | None = None
+    """What its reader takes the column to hold."""
+
+    @classmethod
+    def of(cls, grid: Grid, at: int, header: str, rows: Ints, meaning: str | None = None) -> Self:
+        """Cut a column out of a grid, in which places count from 0."""
+        codes = grid.codes[rows, at]
+        return cls(grid, at + 1, header, usual_kind(grid.kinds[codes]), codes, rows + 1, meaning)
+
+    def __str__(self) -> str:
+        return quoted(self.header) if self.header else f"column {self.position}"
+
+    @property
+    def kinds(self) -> NDArray[np.int8]:
+        """What each row's cell looks like."""
+        return self.grid.kinds[self.codes]
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        """The distinct cells."""
+        return [self.grid.cells[code] for code in self._distinct[0].tolist()]
+
+    @property
+    def texts(self) -> list[str]:
+        """Each row's cell as it was typed, less the spaces around it."""
+        return [text_of(self.grid.cells[code]) for code in self.codes.tolist()]
+
+    @cached_property
+    def sample(self) -> Self:
+        """A few hundred of the filled cells, from all through the column."""
+        filled = np.flatnonzero(self.kinds)
+        return self.only(filled[np.arange(len(filled)) * _GOLDEN % 1 * len(filled) <= 400])
+
+    def spread(self, values: Sequence[float]) -> Floats:
+        """Turn a value for each of `cells` into a value for each row."""
+        return np.array(values, float)[self._distinct[1]]
+
+    def where(self, test: Callable[[str], object]) -> Mask:
+        """Mark the rows whose text passes a test."""
+        return self.spread([bool(test(text_of(cell))) for cell in self.cells]) > 0
+
+    def merged(self, key: Callable[[Cell], object]) -> Self:
+        """Let the first cell with each key stand for them all. One with no key stands alone."""
+        firsts: dict[object, int] = {}
+        pairs = zip(self.cells, self._distinct[0].tolist(), strict=True)
+        codes = self.spread([firsts.setdefault(key(cell) or code, code) for cell, code in pairs])
+        return replace(self, codes=codes.astype(np.int32))
+
+    def only(self, keep: Mask | Ints) -> Self:
+        """Return the column with only some of its rows."""
+        return replace(self, codes=self.codes[keep], rows=self.rows[keep])
+
+    def check_saved(self, among: Mask) -> None:
+        """Refuse the first of some cells if it is a formula with no saved value."""
+        if self.grid.cells[self.codes[first := among.argmax()]] == UNSAVED:
+            remedy = "open the workbook in a spreadsheet and save it again"
+            raise self.error(f"row {self.rows[first]} has a formula with no saved value", remedy)
+
+    def example(self, among: Mask) -> str:
+        """Quote the first of some faulty cells, with its row."""
+        self.check_saved(among)
+        first = among.argmax()
+        return f"{quoted(text_of(self.grid.cells[self.codes[first]]))} in row {self.rows[first]}"
+
+    @property
+    def place(self) -> str:
+        """The file and the column, as a message names them."""
+        return f"{self.grid.where}, {'column ' * bool(self.header)}{self}"
+
+    def error(self, cause: str, remedy: str = "") -> InputError:
+        """Return an error that names the file and the column."""
+        return InputError(cause, place=self.place, remedy=remedy)
+
+    def option(self, name: str) -> str:
+        """Spell an option as the user gives it for this file."""
+        return self.grid.option(name)
+
+    @cached_property
+    def _distinct(self) -> tuple[Ints, Ints]:
+        if 20 * len(self.codes) < len(self.grid.cells):
+            return np.unique(self.codes.astype(np.int64), return_inverse=True)
+        used = np.bincount(self.codes) > 0  # In a long column, counting is faster than sorting.
+        return np.flatnonzero(used), (used.cumsum() - 1)[self.codes]
 
 
 @dataclass(frozen=True)
@@ -45,26 +210,13 @@ class Table:
         """Return the table with only some of its rows."""
         return self if keep.all() else replace(self, columns=[c.only(keep) for c in self.columns])
 
-    def numbers(self, column: Column, decimal: DecimalMark | None = None) -> Floats:
-        """Return each row's number, or NaN if its cell is empty; refuse any other cell."""
-        return read_numbers(column, self.columns, decimal, Account())
+    def option(self, name: str) -> str:
+        """Spell an option as the user gives it for this file."""
+        return self.columns[-1].option(name)
 
-    def days(self, column: Column, order: DateOrder | None = None) -> Floats:
-        """Return each row's day as `date.toordinal` counts; refuse a cell that is no date.
-
-        An empty cell gives NaN, and a year such as 9999, which means never, gives infinity.
-        """
-        never = column.where(re.compile(r"\b(2[2-9]|[3-9]\d)99(\b|1231)").search)
-        days = np.where(never, np.inf, np.nan)
-        if (dated := (column.kinds > 0) & np.isnan(days)).any():
-            days[dated] = read_dates(column.only(dated), order)[0]
-        if (wrong := dated & np.isnan(days)).any():
-            raise column.error(f"{column.example(wrong)} is not a date; write it as 2024-01-31")
-        return days
-
-    def error(self, row: int, complaint: str) -> InputError:
+    def error(self, row: int, cause: str, remedy: str = "") -> InputError:
         """Return an error that names the file and one of `rows`."""
-        return InputError(f"{self.where}, row {row}: {complaint}.")
+        return InputError(cause, place=f"{self.where}, row {row}", remedy=remedy)
 
     def matching(self, name: str) -> list[Column]:
         """Return the columns with a name: exactly, or in any letter case, or as a position."""
@@ -76,15 +228,17 @@ class Table:
 
     def named(self, name: str, option: str) -> Column:
         """Return the one column that an option names."""
-        found = self.matching(name)
+        found, option = self.matching(name), self.option(option)
         if len(found) > 1:
             raise InputError(
-                f"{self.where}: columns {listed([str(c.position) for c in found])} are each "
-                f"named {quoted(name)}; give {option} the number of one."
+                f"columns {listed([str(c.position) for c in found])} are each named {quoted(name)}",
+                place=self.where,
+                remedy=f"give {option} the number of one",
             )
         if not found:
             raise InputError(
-                f"{self.where}: has no column {quoted(name)} with data for {option}; "
-                f"it has {listed(self.columns)}."
+                f"has no column {quoted(name)} with data for {option}",
+                place=self.where,
+                remedy=f"it has {listed(self.columns)}",
             )
         return found[0]

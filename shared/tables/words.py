@@ -1,4 +1,8 @@
-"""Compare words whatever their case and accents, and know those for totals, periods and months."""
+"""The one vocabulary of all tables, and the splitting of a header into its words.
+
+Each word stands for one or more concepts, in the languages and systems that planners most often
+use. To teach a new header, add its words to `_VOCABULARY`.
+"""
 
 import re
 import unicodedata
@@ -19,13 +23,199 @@ TIME_WORDS = {
         viikko vko tydzień tydz týden hét hafta неделя нед тиждень 周 週 주 주차""",
     "day": "day dd tag jour día giorno dag päivä dzień den gün день 日 일",
 }
-TOTAL_WORDS = """total totals subtotal sum average mean count summe gesamt gesamtsumme
-    gesamtergebnis ergebnis zwischensumme insgesamt mittelwert totaux somme moyenne totale totales
-    suma soma totaal summa totalt yhteensä razem celkem összesen toplam итого итог всего разом
-    σύνολο 合计 总计 小计 合計 総計 小計 합계 총합계 소계
-    eindtotaal subtotaal subtotale totalsumma 集計 汇总"""
-_STAMP_WORDS = """printed exported generated created updated extracted run stand erstellt gedruckt
-    imprimé impreso"""
+
+# In a list, "+code" stands for all the words of the concept "code".
+_VOCABULARY = {
+    **TIME_WORDS,
+    # What is counted.
+    "product": """product products item sku article part material produkt artikel produit artículo
+        producto produto artigo prodotto articolo vara tuote towar ürün товар продукт артикул
+        номенклатура 产品 商品 製品 品番 품목 제품""",
+    "material": "matnr itm teil 品目 物料 部品 상품 varenummer",
+    "item": """+product +material items parts good goods teile sach objekt pièce pieza parte peça
+        część деталь 件 项 品""",
+    "barcode": "ean upc gtin",
+    "listing": "maktx arktx asin mpn barcode variant unique 品名",
+    "parent": """parent assembly assy asm father header finished fg tmpl template top higher
+        baugruppe übergeordnet übergeordnete übergeordneter übergeordnetes ober kopf eltern vater
+        erzeugnis père composé ensemble assemblage padre conjunto ensamble pai assieme ouder hoofd
+        samenstelling moder nadrzędny родитель сборка изделие 父 母 親""",
+    "child": """component components comp child ingredient input raw sub komponente bestandteil
+        unter kind idnrk composant composants enfant fils componente componentes hijo filho figlio
+        insumo onderdeel komponent składnik компонент 子""",
+    "stage": "stage stages étape etapa fase",
+    "line": "line lines zeile ligne línea riga regel",
+    "bom": "bom bill stückliste nomenclature distinta stuklijst",
+    # Keys and labels.
+    "code": """id ids no nr num number nbr code ref reference key pn # nº nummer numéro référence
+        número código codice numer kod код номер 编码 编号 代码 番 番号 コード""",
+    "id": "+code n cod",
+    "document": "zip postcode plz phone invoice index doc 订单号",
+    "name": """name description desc descr title text display bezeichnung benennung beschreibung
+        kurztext maktx nom désignation libellé nombre descripción nome descrição descrizione naam
+        omschrijving namn benämning nazwa наименование 名称 名 品名""",
+    "channel": """customer client account store shop line row pos position po vendor supplier
+        warehouse plant kunde auftraggeber lieferant verkaufsbeleg werk cliente клиент region
+        country location branch site channel filiale lager magasin tienda negozio klant klient
+        kunnr werks vkorg vtweg lgort vbeln sloc party 店舗 得意先 客户 org organization
+        organisation office district territory rep person salesperson""",
+    "group": """group category class type family dept department status division segment
+        document gruppe kategorie groupe famille catégorie grupo categoría familia gruppo groep
+        grupa grupp группа категория matkl spart bwart auart 分類 类别 bwa bewegungsart wgr""",
+    "level": """level lvl lev depth indent stufe ebene niveau nivel livello nivå poziom уровень
+        层级 レベル""",
+    "outline": "outline wbs position pos find seq sequence hierarchy gliederung posición repère",
+    "status": "status state active lifecycle aktiv actif statut activo estado ativo attivo stato",
+    "obsolete": "obsolete inactive expired discontinued deleted archived inaktiv gelöscht",
+    "phantom": "phantom dummy fantôme fantasma fantoom",
+    "type": "type structure category typ art tipo",
+    "version": "version alternative alt revision rev stlal",
+    # Quantities.
+    "qty": """quantity quantities qty qte qnty menge anzahl stückzahl mngko quantité cantidad cant
+        quantidade qtd qtde quantità qtà aantal hoeveelheid antal antall määrä ilość množství počet
+        mennyiség miktar adet cantitate kpl количество кол кількість ποσότητα 数量 用量 員数 個数
+        수량""",
+    "demand": """+qty units pieces pcs stück stk unités unidades demand bestellmenge bedarf
+        nachfrage demande demanda domanda спрос 销量 需求量 需要 受注数 販売数 出荷数 kwmeng lfimg
+        fkimg""",
+    "sales": "sales sold orders ordered output production absatz ventes ventas vendas vendite",
+    "actual": """actual actuals ist réel réalisé real realizado consuntivo werkelijk факт 実績
+        实际""",
+    "value": """+sales order amount value total sum volume shipped wert summe gesamt valeur valor
+        valore totale verkoop sprzedaż продажи сумма net gross netto brutto wartość waarde rate pu
+        weight gewicht poids peso subtotal shipping""",
+    "amount": "amount usage count",
+    "returns": "returns returned refunds retouren retoure retours devoluciones возвраты 退货 返品",
+    "inventory": """inventory bestand lagerbestand existencias estoque giacenza voorraad остаток
+        库存 在庫""",
+    "stock": "+inventory stock hand oh lager",
+    "stock_level": "stock level opening closing in safety available",
+    "order": """order orders ordered oo wip progress transit incoming pipeline bestellt bestell
+        unterwegs commande commandé pedido ordine ordinato besteld 在途""",
+    "not_demand": """+inventory balance forecast budget percent pct % temperature temp rating
+        promo promotion holiday flag cumulative ytd kumuliert cumul acumulado fcst target prognose
+        prévision прогноз previsión pronóstico previsão plan planned prévu previsto previsione
+        prognoza presupuesto 予測 予算 预测""",
+    "total": """total totals subtotal sum average mean count summe gesamt gesamtsumme
+        gesamtergebnis ergebnis zwischensumme insgesamt mittelwert totaux somme moyenne totale
+        totales suma soma totaal summa totalt yhteensä razem celkem összesen toplam итого итог всего
+        разом σύνολο 合计 总计 小计 合計 総計 小計 합계 총합계 소계 eindtotaal subtotaal subtotale
+        totalsumma 集計 汇总""",
+    "extended": "total extended ext cumulative rolled gesamt totale",
+    "base": "base basic output produced makes basis bmeng",
+    # A "batch" in a bill is the lot that its quantities make; a "lot" in buying is a multiple.
+    "lot": "batch charge ansatz",
+    "multiple": """multiple multiples rounding increment pack lot los losgröße rundungswert
+        bestellmenge multiplo lote lotto""",
+    "pack": "case pack box carton pallet",
+    "size": "size größe taille tamaño",
+    "scrap": """scrap waste wastage loss shrinkage attrition ausschuss ausschuß ausch verschnitt
+        schwund rebut perte merma desperdicio perda refugo scarto uitval брак 损耗""",
+    "yield": "yield ausbeute rendement rendimiento rendimento resa",
+    "rate": "rate factor percent percentage pct % quote faktor prozent satz taux tasa taxa 率",
+    "unit": """unit units uom um uofm measure mengeneinheit einheit me bme kme meins vrkme unité
+        unitaire mesure unidad medida unitario unidade unità misura eenheid enhet jednostka 单位
+        単位""",
+    # Money.
+    "cost": """cost costs valuation kosten stprs coût revient coste costo custo kostprijs kost
+        kostnad koszt себестоимость стоимость 成本 原価""",
+    "price": """price prices preis verpr prix precio preço prezzo prijs pris cena fiyat hinta preț
+        egységár цена 单价 単価 价格 価格 단가""",
+    "list_price": "msrp",
+    "price_unit": "preiseinheit peinh",
+    "standard": "standard std full estándar padrão herstell 标准 標準",
+    "currency": "currency währung devise moneda moeda valuta",
+    "symbol": "usd eur gbp chf $ € £ ¥",
+    "money": """+cost +price +list_price +symbol revenue turnover profit margin discount tax taxes
+        vat freight umsatz betrag rabatt mwst montant remise tva importe descuento importo bedrag
+        tutar выручка 金额 金額 금액 cogs netwr netpr dmbtr erlös affaires ingresos receita
+        fatturato omzet omsättning przychód belopp beløb ciro 销售额 売上高 매출액""",
+    # Dates.
+    "date": """date dates datetime timestamp datum fecha dato päivämäärä pvm tarih дата ημερομηνία
+        日期 日付 年月日 年月 날짜 일자 日時 erdat audat budat bldat fkdat wadat vdatu edatu
+        spmon""",
+    "dated": "+date data",
+    "maybe_date": "data time ds created at on",
+    "clock": "weekday dow dayofweek hour minute wochentag stunde uhrzeit heure hora",
+    "fiscal": """fiscal fiscale financial fy gj gjahr geschäftsjahr wirtschaftsjahr exercice
+        ejercicio exercício esercizio boekjaar räkenskapsår regnskabsår tilikausi obrotowy 年度
+        财年""",
+    "later": "due paid fulfilled cancelled updated modified changed expiration expiry fällig",
+    "stamp": """printed exported generated created updated extracted run stand erstellt gedruckt
+        imprimé impreso""",
+    "valid": """valid validity effective effectivity eff gültig gültigkeit valide validité válido
+        vigencia validade validità geldig""",
+    "start": "start starting from begin since ab von beginn datuv début desde inicio inizio vanaf",
+    "end": """end ending until thru through till out expiry expires expiration disable bis ende
+        datub fin jusqu hasta fim fine tot""",
+    # Lengths of time.
+    "lead": """lead lt delay delivery replenishment liefer durchlauf wiederbeschaffung vorlauf wbz
+        délai livraison plazo entrega prazo consegna lever doorloop ledtid dostawy срок поставки
+        提前期 交期 リードタイム""",
+    "time": "time times duration zeit dauer frist temps durée tiempo tempo tempi tijd czas",
+    "make": """make manufacture manufacturing manuf mfg production produce build fertigung
+        eigenfertigung produktion dzeit fabrication fabricación produção produzione productie""",
+    "buy": """buy purchase purchasing purch procurement vendor supplier seller einkauf ek einstand
+        beschaffung plifz achat approvisionnement compra acquisto inkoop""",
+    "days": "day days d tag tage tagen jour jours j día días giorni gg dagen dagar dni дней 天 日",
+    "weeks": "week weeks wk wks w woche wochen semaine semaines semana semanas settimane weken",
+    "months": "month months monat monate mois mes meses mesi maanden",
+    "hours": "hour hours hr hrs h stunden heures horas ore uren",
+    "work": "work working business wd arbeit werk ouvrés ouvrables hábiles laborables úteis",
+    "deviation": "deviation dev sd stdev stddev sigma abweichung écart desviación",
+    # Words that only join or qualify others.
+    "per": "per pro je par por",
+    "to": "to",
+    "used": "used",
+    "of": "de du del di",
+    "of_products": "line lines order stock service template default internal",
+    "of_keys": "sales sold ship bill to order movement entry source",
+    "of_demand": """order total line lines item items product uom sum of net base unit in each
+        auftrags commandée pedida ordinata""",
+    "no_compound": "monday today weekend network",
+    "of_dates": "cal calendar iso",
+    "filler": """+of of the in on for is has a each ea pcs piece required req needed net calendar
+        kalender planned plan average avg mean moving current internal default calculation flag
+        value open explosion auflösung gleitender einzel stück stk der des im la le en do da el
+        erforderlich""",
+}
+# Other words of one or two letters would be found by chance, as in "Dino".
+_SHORT_PARTS = frozenset(
+    ["id", "no", "nr", "to", "of", "on", "in", "is", "ek", "me", "um", "lt", "sd", "fg", "pn"]
+)
+_LINKS = "", "s", "n", "en"  # As in "Auftrag-s-menge".
+# These give a compound its meaning, even if its first part is not known.
+_ENDINGS = frozenset(
+    [
+        "price",
+        "cost",
+        "preis",
+        "betrag",
+        "prijs",
+        "bedrag",
+        "quantity",
+        "qty",
+        "menge",
+        "amount",
+        "value",
+        "total",
+        "wert",
+        "waarde",
+        "number",
+        "nummer",
+        "umsatz",
+        "gruppe",
+        "groep",
+        "grupp",
+        "woche",
+        "monat",
+        "jahr",
+        "datum",
+    ]
+)
+_PHRASES = {r"\bq\.(?=t)": "q", r"\b([up])/([mn])\b": r"\1\2", r"\(items\)": " line"}
+_PHRASES |= {r"^(qty|quantity)\.? ?/": "qty per ", "^price unit$": "peinh"}
+_LONGEST_HEADER, _LONGEST_COMPOUND = 200, 40
 _LANGUAGES = """en de de_AT fr es pt it nl sv da nb fi pl cs sk hu ro hr sl tr el ru uk bg et lv lt
     ca id ar he th hi"""
 
@@ -45,19 +235,96 @@ def words_of(text: str) -> frozenset[str]:
 
 
 @cache
-def vocabulary(*lists: str) -> frozenset[str]:
-    """Return the folded words of some lists."""
-    return frozenset(folded(" ".join(lists)).split())
+def vocabulary(concepts: str) -> frozenset[str]:
+    """Return the folded words of some concepts, which spaces or bars part."""
+    words = folded(" ".join(_VOCABULARY[name] for name in concepts.replace("|", " ").split()))
+    return frozenset(
+        word for one in words.split() for word in (vocabulary(one[1:]) if one[0] == "+" else [one])
+    )
+
+
+class Words(frozenset[str]):
+    """A header's words, with its compounds split.
+
+    >>> words = Words.of("Komponentenmenge (KME)")
+    >>> sorted(words)
+    ['kme', 'komponente', 'menge']
+    >>> words.has("qty child|line"), words.only("qty child")
+    (True, False)
+    """
+
+    @staticmethod
+    @lru_cache(maxsize=4096)
+    def of(header: str) -> "Words":
+        """Split a header, also where words run together as in "DAYSTOMANUFACTURE"."""
+        text = unicodedata.normalize("NFKC", header[:_LONGEST_HEADER])
+        for short, full in _PHRASES.items():
+            text = re.sub(short, full, text, flags=re.IGNORECASE)
+        return Words(
+            word
+            for run in re.findall(r"[^\s\d_!-\"&-/:-@]+", text)
+            for word in _spelled(folded(run))
+            or [part for piece in words_of(run) for part in _spelled(piece) or _ended(piece)]
+        )
+
+    def has(self, concepts: str) -> bool:
+        """Whether there is a word for each of some concepts. A bar parts alternatives."""
+        return all(self & vocabulary(concept) for concept in concepts.split())
+
+    def only(self, concepts: str) -> bool:
+        """Whether every word is of one of some concepts."""
+        return self <= vocabulary(concepts)
+
+    def without(self, concepts: str) -> "Words":
+        """Return the words that are of none of some concepts."""
+        return Words(self - vocabulary(concepts))
+
+
+@cache
+def _known() -> frozenset[str]:
+    return vocabulary(" ".join(_VOCABULARY))
+
+
+def _is_unspaced(word: str) -> bool:
+    """Chinese, Japanese and Korean have short words, and no spaces."""
+    return word >= "\u1100"
+
+
+@lru_cache(maxsize=1 << 14)
+def _spelled(word: str) -> tuple[str, ...]:
+    """Return the fewest known words that spell a folded word, or none."""
+    if word in _known():
+        return (word,)
+
+    def joins(part: str) -> bool:
+        return part in _known() and (len(part) > 2 or part in _SHORT_PARTS or _is_unspaced(part))
+
+    spellings = [
+        (word[:cut], *rest)
+        for cut in range(len(word) - 1 if len(word) <= _LONGEST_COMPOUND else 0, 0, -1)
+        if joins(word[:cut])
+        for link in _LINKS
+        if word.startswith(link, cut) and (not link or cut > 3)
+        if (rest := _spelled(word[cut + len(link) :])) and joins(rest[0])
+    ]
+    return min(spellings, key=len, default=())
+
+
+def _ended(word: str) -> tuple[str, ...]:
+    """Split a telling last part off a word, as "umsatz" off "Jahresumsatz"."""
+    first, endings = (1, _known()) if _is_unspaced(word) else (3, _ENDINGS)
+    cuts = (cut for cut in range(first, len(word) - 1) if word[cut:] in endings)
+    return next(((word[:cut], word[cut:]) for cut in cuts), (word,))
 
 
 def is_remark(text: str) -> bool:
     """Whether a text that holds a date is a subtotal's label or a report's time stamp."""
-    return bool(words_of(text) & vocabulary(TOTAL_WORDS, _STAMP_WORDS))
+    return bool(words_of(text) & vocabulary("total stamp"))
 
 
 def is_total(text: str, *, alone: bool = False) -> bool:
     """Whether a label speaks of a total; with `alone`, of nothing else."""
-    words, totals = words_of(text), vocabulary(TOTAL_WORDS)
+    words, totals = words_of(text), vocabulary("total")
     return bool(words & totals) and not (alone and words - totals - {"grand", "sub", "general"})
 
 

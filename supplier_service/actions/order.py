@@ -16,9 +16,9 @@ import numpy as np
 
 from shared.arrays import Floats
 from supplier_service import planning
+from supplier_service.importing.stock_table import StockCounts
 from supplier_service.plant.case import Line
 from supplier_service.plant.model import Plant, Stage
-from supplier_service.plant.stock import StockCounts
 
 _ROUNDING = 1e-11
 

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 import typer
 
 from shared.errors import InputError
+from shared.history.options import Columns, Decimal, Order, Sheet, ambiguous
 from shared.periods import Period
 from shared.tables import DateOrder
 from shared.terminal import JsonFlag, print_json, say, tell
-from supplier_service.commands.table_options import Columns, Decimal, Sheet, ambiguous
 
 _HIGHEST_RATE = 2
 
@@ -47,45 +47,27 @@ def import_plant(
     sheet: Sheet = None,
     parts_sheet: Annotated[str | None, ambiguous("The sheet of parts.", "NAME")] = None,
     decimal: Decimal = None,
-    date_order: Annotated[DateOrder | None, ambiguous("The order of day, month and year.")] = None,
+    date_order: Order = None,
 ) -> None:
     """Write a plant file from a bill of materials."""
-    from shared.files.writing import write_new
-    from supplier_service.importing.importing import (
-        BILL_ROLES,
-        PART_ROLES,
-        import_plant,
-    )
-    from supplier_service.importing.sheet import Source, named_columns
+    from shared.tables.sheet import Source, named_columns
+    from supplier_service.actions.import_plant import import_plant
+    from supplier_service.importing.roles import BILL_ROLES, PART_ROLES
+    from supplier_service.report.imported import show
 
     bill_columns = named_columns(column or [], "--column", BILL_ROLES)
     part_columns = named_columns(parts_column or [], "--parts-column", PART_ROLES)
     imported = import_plant(
         Source(bom, sheet, bill_columns, "--", decimal, date_order),
         Source(parts or bom, parts_sheet, part_columns, "--parts-", decimal, date_order),
+        out,
         product=product,
         holding_rate=_read_rate(holding_rate),
         period=period,
         day=_read_day(on),
+        force=force,
     )
-    write_new({out: imported.text}, inputs=[bom, parts or bom], force=force)
-    stages = imported.stages
-    if as_json:
-        document: dict[str, Any] = {"plant": str(out), "product": stages[0].name, "period": period}
-        document["stages"] = [{"name": stage.name, "cost": stage.cost} for stage in stages]
-        sentences = "reading", "assumptions", "to_add", "warnings"
-        print_json(document | {field: getattr(imported, field) for field in sentences})
-    else:
-        bought, shared = sum(s.bought for s in stages), sum(len(s.feeds) > 1 for s in stages)
-        say(
-            f'Wrote {out} for "{stages[0].name}": {len(stages)} stages, {bought} of them bought '
-            f"in and {shared} used in several places.",
-            *imported.reading,
-        )
-        for title, lines in (("Assumed:", imported.assumptions), ("To add:", imported.to_add)):
-            say("", title, *(f"- {line}" for line in lines))
-    for warning in imported.warnings:
-        tell(f"Warning: {warning}")
+    show(imported, as_json=as_json)
 
 
 def _read_rate(text: str) -> float:

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from shared.errors import InputError
-from shared.history.options import history_options
+from shared.history.options import ambiguous, history_options
 from shared.limits import MAX_AMOUNT, MAX_SLOTS
 from shared.periods import Period
 from shared.terminal import JsonFlag, print_json, tell
-from supplier_service.commands.table_options import ambiguous
 
 if TYPE_CHECKING:
     from shared.history.choices import Choices
@@ -158,7 +157,7 @@ def order(
     choices: "Choices",
 ) -> None:
     """Say what each stage should start now, given its stock on hand and on order."""
-    from supplier_service.importing.sheet import Source, named_columns
+    from shared.tables.sheet import Source, named_columns
     from supplier_service.importing.stock_table import STOCK_ROLES, read_stock
 
     decimal = choices.decimal

@@ -1,5 +1,5 @@
-"""From a bill of materials and a table of parts to a plant file; `importing` runs the steps.
+"""Bills of materials and stock tables → the plant's model.
 
-`links` and `lines` read the bill, `parts` joins the costs and times, `product` picks one
-product's parts, `stages` converts their figures, and `plant_text` writes them.
+`roles` names the columns, `structure` and `bill` read the lines, `parts` joins the costs and times
+and picks one product, and `stages` converts the figures and writes them.
 """

@@ -1,22 +1,40 @@
-"""What is known of each part, from a table of parts and from the bill's own rows."""
+"""What the table of parts and the bill tell of each part, and what goes into one product."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from difflib import get_close_matches
+from graphlib import CycleError, TopologicalSorter
 from typing import TypeVar
 
-from shared.tables.column import Column
-from shared.tables.reading_log import quoted
-from supplier_service.importing.headings import Role, concepts, role_of
-from supplier_service.importing.lines import Bill
-from supplier_service.importing.row_status import phantom_rows
-from supplier_service.importing.sheet import Sheet, key_of
+from shared.errors import InputError
+from shared.tables.reading_log import listed, quoted
+from shared.tables.sheet import Sheet, key_of
+from shared.tables.table import Column
+from shared.tables.words import Words, folded
+from supplier_service.importing.bill import Bill, Line, phantom_rows
+from supplier_service.importing.roles import TIME_ROLES
+from supplier_service.importing.structure import UNLISTED
 
 T = TypeVar("T")
 
-TIME_ROLES: tuple[Role, ...] = "make_time", "lead_time", "buy_time"
-_NAMING_ROLES: tuple[Role, ...] = "part", "item", "name"
-_DAYS = {"week": 7.0, "month": 365 / 12, "hour": 1 / 24, "day": 1.0}
+_NAMING_ROLES = "part", "item", "name"
+_DAYS = {"weeks": 7.0, "months": 365 / 12, "hours": 1 / 24, "days": 1.0}
+Recipes = dict[str, dict[str, float]]
+"""For each part, after all that it goes into: the units of each of its own parts in one of it."""
+_SAME_UNITS = (
+    "ea each pc pcs pce piece pieces unit units unit(s) un u nos st stk stck stuck einheit "
+    "einheiten unite unites unite(s) unidad unidades ud uds pz pza stuk stuks szt шт 个",
+    "m meter meters metre metres mtr",
+    "kg kgs kilogram kilograms kilogramm",
+    "g gr gram grams gramm",
+    "l ltr liter liters litre litres",
+    "lb lbs pound pounds",
+    "oz ounce ounces",
+    "in inch inches",
+    "ft foot feet",
+)
 
 
 @dataclass(frozen=True)
@@ -129,7 +147,7 @@ class Parts:
             for _, row in (entry for entry in found if entry[0] != found[0][0]):
                 raise sheet.table.error(
                     row,
-                    f"{self.bill.name(part)} has another {what} here than in row {found[0][1]}; "
+                    f"{self.bill.name(part)} has another {what} here than in row {found[0][1]}",
                     "keep one",
                 )
             if found:
@@ -170,7 +188,7 @@ class Parts:
         columns = [
             c for role in _NAMING_ROLES[: 1 if named else None] for c in table.candidates(role)
         ]
-        unknown = [c for c in table.table.columns if not role_of(c.header) and not named]
+        unknown = [c for c in table.table.columns if not table.role(c) and not named]
         for group in (columns, unknown + table.candidates("parent")):
             best = max(group, key=lambda column: len(rows_by(column)), default=None)
             if best and (rows := rows_by(best)):
@@ -194,14 +212,14 @@ def _number(key: str) -> str:
     return match[1] if match else key
 
 
-def _amount(sheet: Sheet, role: Role, index: int) -> float | None:
+def _amount(sheet: Sheet, role: str, index: int) -> float | None:
     found = sheet.measure(role, index)
     if found and found.value < 0:
-        raise sheet.refusal(role, index, "is negative; correct it")
+        raise sheet.refusal(role, index, "is negative", "correct it")
     return found.value if found else None
 
 
-def _duration(role: Role) -> Callable[[Sheet, int], Duration | None]:
+def _duration(role: str) -> Callable[[Sheet, int], Duration | None]:
     """Return a reader of times whose unit is in the cell, in a column or in the heading."""
 
     def read(sheet: Sheet, index: int) -> Duration | None:
@@ -213,13 +231,138 @@ def _duration(role: Role) -> Callable[[Sheet, int], Duration | None]:
         if value is None or not found or not column:
             return None
         written = found.unit or sheet.texts("time_unit")[index]
-        words = concepts(written or column.header)
-        if written and not words & {*_DAYS, "work"}:
-            complaint = f"is in {quoted(written)}; give it in days, weeks, months or hours"
-            raise sheet.refusal(role, index, complaint)
-        if role == "time_deviation" and not words & _DAYS.keys():
-            words = concepts(" ".join(c.header for c in map(sheet.column, TIME_ROLES) if c))
-        unit = next((unit for unit in _DAYS if unit in words), "day")
-        return Duration(value * _DAYS[unit], working="work" in words and unit == "day")
+        words = Words.of(written or column.header)
+        if written and not words.has("|".join([*_DAYS, "work"])):
+            raise sheet.refusal(
+                role, index, f"is in {quoted(written)}", "give it in days, weeks, months or hours"
+            )
+        if role == "time_deviation" and not words.has("|".join(_DAYS)):
+            words = Words.of(" ".join(c.header for c in map(sheet.column, TIME_ROLES) if c))
+        unit = next((unit for unit in _DAYS if words.has(unit)), "days")
+        return Duration(value * _DAYS[unit], working=words.has("work") and unit == "days")
 
     return read
+
+
+def choose_product(parts: Parts, wanted: str | None) -> str:
+    """Return the key of the assembly that is named, or of the only one that goes into nothing."""
+    bill, where = parts.bill, parts.bill.sheet.table.where
+    used = {link.part for links in bill.links.values() for link in links}
+    ever_used = {link.part for link in bill.structure.links}
+    tops = [part for part in bill.links if part not in ever_used]
+    tops = tops or [part for part in bill.links if part not in used]
+    if not bill.links:
+        raise InputError(
+            "has no line in force", place=where, remedy="check its dates, or give --on"
+        )
+    if wanted is None:
+        _in_order(bill, {top: [link.part for link in bill.links[top]] for top in bill.links})
+        if tops == [UNLISTED]:
+            names = listed([bill.name(link.part) for link in bill.links[UNLISTED]])
+            raise InputError(
+                f"no row names an assembly above {names}",
+                place=where,
+                remedy="give --product a name for what they make together, or one of theirs, or "
+                f"give {bill.sheet.advice('parent')}",
+            )
+        if len(tops) > 1:
+            names = listed([bill.name(top) for top in tops if top])
+            raise InputError(
+                f"has {len(tops)} products, {names}", place=where, remedy="choose with --product"
+            )
+        return tops[0]
+    key, known = key_of(wanted), [part for part in bill.structure.spellings if part]
+    found = [key] if key and key in known else [p for p in known if key in parts.names(p)]
+    if len(found := [part for part in found if part in bill.links] or found) > 1:
+        names = listed([bill.name(part) for part in found])
+        raise InputError(
+            f"{quoted(wanted)} could be {names}", place=where, remedy="give --product one of those"
+        )
+    if found and found[0] not in bill.links:
+        raise InputError(
+            f"no line in force goes into {quoted(wanted)}",
+            place=where,
+            remedy="give --product an assembly",
+        )
+    if found:
+        return found[0]
+    if UNLISTED not in bill.links or not key:
+        choices = {name: part for part in bill.links for name in sorted(parts.names(part))}
+        near = [choices[name] for name in get_close_matches(key, choices, n=1)]
+        advice = "the nearest is" if near else "it has"
+        names = listed([bill.name(part) for part in near or tops if part])
+        raise InputError(
+            f"has no product {quoted(wanted)} for --product",
+            place=where,
+            remedy=f"{advice} {names}",
+        )
+    parts.add(UNLISTED, " ".join(wanted.split()))
+    bill.log.warnings.append(
+        f"No row is {quoted(wanted)}, so every row with no assembly above it was taken as one "
+        f"of its parts. If a column names the assemblies, give {bill.sheet.advice('parent')}."
+    )
+    return UNLISTED
+
+
+def recipes_of(parts: Parts, product: str) -> Recipes:
+    """Return the product's parts at every level, with phantoms passed through."""
+    bill, lines, waiting = parts.bill, dict[str, list[Line]](), [product]
+    for part in waiting:  # The list grows as it is read.
+        if part not in lines:
+            lines[part] = bill.lines(part)
+            waiting += [line.part for line in lines[part]]
+    _check_units(parts, [line for own in lines.values() for line in own])
+    phantoms = {part for part in parts.phantoms if lines.get(part) and part != product}
+    recipes: Recipes = {}
+    for part in _in_order(bill, {part: [line.part for line in lines[part]] for part in lines}):
+        recipes[part] = defaultdict(float)
+        for line in lines[part]:
+            inner = recipes[line.part] if line.part in phantoms else {line.part: 1.0}
+            for own, quantity in inner.items():
+                recipes[part][own] += line.quantity * quantity
+    if phantoms:
+        names = listed([bill.name(part) for part in lines if part in phantoms])
+        bill.log.notes.append(
+            f"Phantoms are not stocked, so their parts feed the next assembly: {names}."
+        )
+    if emptied := [bill.name(part) for part in lines if part in bill.ended]:
+        bill.log.warnings.append(
+            f"No line is in force for {listed(emptied)}; each was taken as bought in."
+        )
+    order = _in_order(bill, {part: [p for p in lines if part in recipes[p]] for part in lines})
+    return {part: dict(recipes[part]) for part in order if part not in phantoms}
+
+
+def _in_order(bill: Bill, after: dict[str, list[str]]) -> list[str]:
+    """Return the parts, each after those that are listed for it."""
+    try:
+        return list(TopologicalSorter(after).static_order())
+    except CycleError as error:
+        chain = error.args[1]
+        link = next(link for link in bill.links[chain[1]] if link.part == chain[0])
+        raise bill.sheet.table.error(
+            bill.sheet.rows[link.index],
+            f"a part goes into itself, {' → '.join(map(bill.name, chain))}",
+            "remove one line",
+        ) from None
+
+
+def _check_units(parts: Parts, lines: list[Line]) -> None:
+    """Refuse a part that is counted in two units, since its stock and its cost need one."""
+    firsts: dict[str, tuple[str, str]] = {}
+    for line in (line for line in lines if line.unit):
+        if (own := parts.unit(line.part)) and own[0]:
+            firsts[line.part] = own[0], parts.place(line.part)
+        unit, place = firsts.setdefault(line.part, (line.unit, f"row {line.row}"))
+        if _unit(unit) != _unit(line.unit):
+            raise parts.bill.sheet.table.error(
+                line.row,
+                f"{parts.bill.name(line.part)} is counted in {quoted(line.unit)} here, but in "
+                f"{quoted(unit)} in {place}",
+                "convert one to the other's unit",
+            )
+
+
+def _unit(text: str) -> str:
+    word = folded(text).rstrip(".")
+    return next((same for same in _SAME_UNITS if word in same.split()), word)

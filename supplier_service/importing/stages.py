@@ -1,6 +1,8 @@
-"""Turn full costs into the echelon costs of holding, and days into slots."""
+"""Turn full costs into echelon costs and days into slots, and write the stages as a plant file."""
 
+import json
 import math
+import textwrap
 from dataclasses import dataclass
 
 from shared.errors import InputError
@@ -8,14 +10,16 @@ from shared.limits import MAX_STAGES
 from shared.periods import IN_A_YEAR, Period
 from shared.report.numbers import amount
 from shared.tables.reading_log import listed, quoted
-from supplier_service.importing.parts import TIME_ROLES, Duration, Parts
-from supplier_service.importing.product import Recipes
+from shared.terminal import plain
+from supplier_service.importing.parts import Duration, Parts, Recipes
+from supplier_service.importing.roles import TIME_ROLES
 
 _DAYS_IN_A_YEAR = 365
 _DAYS_IN_A_SLOT: dict[Period, float] = {
     "day": 1, "workday": 1, "week": 7, "month": 365 / 12, "quarter": 365 / 4, "year": 365,
 }  # fmt: skip
 _WORKDAYS_IN_A_DAY = 5 / 7
+_WIDTH = 100
 
 
 @dataclass(frozen=True)
@@ -39,8 +43,9 @@ def stages_of(parts: Parts, recipes: Recipes, rate: float, period: Period) -> li
     """Return a stage for each part, the final one first. `rate` is for a year of 365 days."""
     if len(recipes) > MAX_STAGES:
         raise InputError(
-            f"{parts.bill.sheet.table.where}: the product has {len(recipes):,} parts, and the "
-            f"limit is {MAX_STAGES}; leave out the cheapest, or give --product an assembly."
+            f"the product has {len(recipes):,} parts, and the limit is {MAX_STAGES}",
+            place=parts.bill.sheet.table.where,
+            remedy="leave out the cheapest, or give --product an assembly",
         )
     given = {part: parts.cost(part) for part in recipes}
     times = {part: parts.lead_time(part, bought=not recipes[part]) for part in recipes}
@@ -71,7 +76,7 @@ def stages_of(parts: Parts, recipes: Recipes, rate: float, period: Period) -> li
                 batch=None if recipe else parts.batch(part),
             )
         )
-    notes = parts.bill.account.notes
+    notes = parts.bill.log.notes
     notes.append(
         f"A stage's holding cost is {100 * rate:g}% a year of the cost that it adds: its own, less "
         f"that of its parts. It is given for one {period}."
@@ -105,8 +110,10 @@ def _check_known(
         if parts.table:
             raise sheet.lacks("cost", "the costs")
         raise InputError(
-            f"{sheet.table.where}: has no column of costs; give --parts a table with each part's "
-            f"cost and lead time, or give {sheet.advice('cost')}."
+            "has no column of costs",
+            place=sheet.table.where,
+            remedy="give --parts a table with each part's cost and lead time, or give "
+            f"{sheet.advice('cost')}",
         )
     if not any(one.column(role) for one in parts.sheets for role in TIME_ROLES):
         raise sheet.lacks("lead_time", "the lead times")
@@ -115,17 +122,19 @@ def _check_known(
         if unknown := [part for part in bought if facts[part] is None]:
             if missing := [bill.name(part) for part in unknown if parts.is_missing(part)]:
                 raise InputError(
-                    f"{sheet.table.where}: has no row for {listed(missing)}; add each part with "
-                    "its cost and lead time."
+                    f"has no row for {listed(missing)}",
+                    place=sheet.table.where,
+                    remedy="add each part with its cost and lead time",
                 )
             raise InputError(
-                f"{parts.place(unknown[0])}: no {what} is given for "
-                f"{listed([bill.name(part) for part in unknown])}; give one, even if it is 0."
+                f"no {what} is given for {listed([bill.name(part) for part in unknown])}",
+                place=parts.place(unknown[0]),
+                remedy="give one, even if it is 0",
             )
     for absent, lack in ((True, "has no row"), (False, "gives no lead time")):
         untimed = [p for p in recipes if times[p] is None and parts.is_missing(p) == absent]
         if untimed:
-            bill.account.warnings.append(
+            bill.log.warnings.append(
                 f"{sheet.table.where} {lack} for {', '.join(map(bill.name, untimed))}, so assembly "
                 "was taken to need no time. If it does, the plan will hold too little stock."
             )
@@ -133,8 +142,10 @@ def _check_known(
     if len(named := [(money, part) for money, part in currencies.items() if money]) > 1:
         (one, first), (other, second) = named[:2]
         raise InputError(
-            f"{parts.place(second)}: {bill.name(second)} is priced in {quoted(other)}, but "
-            f"{bill.name(first)} in {quoted(one)}; convert the costs to one currency."
+            f"{bill.name(second)} is priced in {quoted(other)}, but {bill.name(first)} in "
+            f"{quoted(one)}",
+            place=parts.place(second),
+            remedy="convert the costs to one currency",
         )
 
 
@@ -148,14 +159,71 @@ def _costs(
         costs[part] = max(own, inside)
         added[part] = 0.0 if math.isclose(costs[part], inside) else own - inside
         if 0 < own < inside * (1 - 1e-9):
-            bill.account.warnings.append(
+            bill.log.warnings.append(
                 f"{bill.name(part)} costs {amount(own, 6)}, but its parts {amount(inside, 6)}; "
                 "it was taken to add nothing. Check its cost and their quantities."
             )
     if plain := [bill.name(part) for part in recipes if recipes[part] and not given[part]]:
-        bill.account.notes.append(f"An assembly with no cost adds none: {listed(plain)}.")
+        bill.log.notes.append(f"An assembly with no cost adds none: {listed(plain)}.")
     if free := [bill.name(part) for part in recipes if not recipes[part] and not given[part]]:
-        bill.account.warnings.append(
+        bill.log.warnings.append(
             f"A cost of 0 is given for {listed(free)}. The plan will hold such parts freely."
         )
     return costs, added
+
+
+def plant_text(stages: list[ImportedStage], period: Period, sections: dict[str, list[str]]) -> str:
+    """Return the TOML, under a comment with each section's title and sentences."""
+    lines = [_comment(f"The plant for {stages[0].name}, made from its bill of materials.")]
+    for title, sentences in sections.items():
+        lines += ["#", f"# {title}:"] * bool(sentences)
+        lines += [_comment(sentence, "- ") for sentence in sentences]
+    lines += ["", f"period = {_string(period)}"]
+    for stage in stages:
+        lines += ["", *_stage(stage, period)]
+    return "\n".join(lines) + "\n"
+
+
+def _stage(stage: ImportedStage, period: Period) -> list[str]:
+    lines = ["[[stages]]", f"name = {_string(stage.name)}"]
+    if stage.description:
+        lines[-1] += f"  # {plain(stage.description)}"
+    if len(stage.feeds) > 1:
+        uses = ", ".join(f"{_string(fed)} = {_number(units)}" for fed, units in stage.feeds.items())
+        lines.append(f"feeds = {{ {uses} }}")
+    else:
+        for fed, units in stage.feeds.items():
+            lines += [f"feeds = {_string(fed)}", f"quantity = {_number(units)}"][: 1 + (units != 1)]
+    origin = f"It costs {amount(stage.cost, 6)}"
+    origin += "." if stage.bought else f", and adds {amount(stage.added_cost, 6)}."
+    lines.append(f"holding_cost = {_number(stage.holding_cost)}  # {origin}")
+    time = _number(stage.lead_time)
+    if stage.deviation and stage.lead_time:
+        time = f"{{ mean = {time}, standard_deviation = {_number(stage.deviation)} }}"
+    days = f"{amount(stage.days.days)} {'working ' * stage.days.working}day"
+    lines.append(f"lead_time = {time}  # It takes {days}{'s' * (stage.days.days != 1)}.")
+    if stage.batch:
+        lines.append(f"batch = {_number(stage.batch)}")
+    if not stage.bought:
+        lines.append(f"# capacity = ?  # The most that can be started in a {period}.")
+    return lines
+
+
+def _comment(sentence: str, bullet: str = "") -> str:
+    return textwrap.fill(
+        plain(sentence),
+        _WIDTH,
+        initial_indent=f"# {bullet}",
+        subsequent_indent="# " + " " * len(bullet),
+        break_on_hyphens=False,
+    )
+
+
+def _string(text: str) -> str:
+    """Write a TOML string: JSON's escapes serve, with more for what an editor would not show."""
+    written = json.dumps(text, ensure_ascii=False)
+    return "".join(char if plain(char) == char else f"\\u{ord(char):04x}" for char in written)
+
+
+def _number(value: float) -> str:
+    return f"{value:.10g}"

@@ -1,22 +1,32 @@
 """Read a table with each stage's stock on hand and on order."""
 
+from dataclasses import dataclass
 from difflib import get_close_matches
 
 from shared.errors import InputError
-from shared.tables.column import Column
 from shared.tables.reading_log import listed, quoted, rows_named
+from shared.tables.sheet import Sheet, Source, best_sheet, key_of, read_sheets
+from shared.tables.table import Column
 from shared.tables.words import is_total
-from supplier_service.importing.headings import Role
-from supplier_service.importing.sheet import Sheet, Source, best_sheet, key_of, read_sheets
+from supplier_service.importing.roles import RULES
 from supplier_service.plant.model import Plant
-from supplier_service.plant.stock import StockCounts
 
-STOCK_ROLES: tuple[Role, ...] = "stage", "on_hand", "on_order"
+STOCK_ROLES = "stage", "on_hand", "on_order"
+
+
+@dataclass(frozen=True)
+class StockCounts:
+    """For each stage, in the plant's order and in the units of its own part."""
+
+    on_hand: tuple[float, ...]
+    """Less unmet demand, at the final stage."""
+    on_order: tuple[float, ...]
+    """Started or ordered, and not yet in stock."""
 
 
 def read_stock(source: Source, plant: Plant) -> tuple[StockCounts, list[str]]:
     """Return the count, and sentences on whatever was left out or assumed."""
-    sheet = best_sheet(read_sheets(source), STOCK_ROLES)
+    sheet = best_sheet(read_sheets(source, RULES), STOCK_ROLES)
     for role in STOCK_ROLES[1:]:
         if not sheet.column(role, even_empty=True):
             raise sheet.lacks(role, f"the stock {role.replace('_', ' ')}")
@@ -25,22 +35,27 @@ def read_stock(source: Source, plant: Plant) -> tuple[StockCounts, list[str]]:
     for stage, index in zip(plant.stages, indices, strict=True):
         held, coming = sheet.measure("on_hand", index), sheet.measure("on_order", index)
         if held is None and not sheet.texts("on_hand")[index]:
-            complaint = (
-                f"stage {quoted(stage.name)} has no stock on hand given; enter it, even as 0"
+            raise sheet.table.error(
+                sheet.rows[index],
+                f"stage {quoted(stage.name)} has no stock on hand given",
+                "enter it, even as 0",
             )
-            raise sheet.table.error(sheet.rows[index], complaint)
         if held and held.value < 0 and stage.feeds:
-            complaint = "is negative, but only the final stage has unmet demand; count it again"
-            raise sheet.refusal("on_hand", index, complaint)
+            raise sheet.refusal(
+                "on_hand",
+                index,
+                "is negative, but only the final stage has unmet demand",
+                "count it again",
+            )
         if coming and coming.value < 0:
-            raise sheet.refusal("on_order", index, "is negative; enter what is on its way, or 0")
+            raise sheet.refusal("on_order", index, "is negative", "enter what is on its way, or 0")
         empty += [sheet.rows[index]] * (coming is None)
         on_hand.append(held.value if held else 0.0)
         on_order.append(coming.value if coming else 0.0)
     if empty:
         sheet.notes.append(f"Nothing is taken to be on order in {rows_named(empty)}.")
     plain = len(sheet.used) == len(sheet.table.columns)
-    return StockCounts(tuple(on_hand), tuple(on_order)), sheet.notes if plain else sheet.account()
+    return StockCounts(tuple(on_hand), tuple(on_order)), sheet.notes if plain else sheet.reading()
 
 
 def _rows_of_stages(sheet: Sheet, plant: Plant) -> list[int]:
@@ -74,19 +89,20 @@ def _rows_of_stages(sheet: Sheet, plant: Plant) -> list[int]:
             near = get_close_matches(text, sorted(matches) or names, n=1)
             advice = f"the nearest is {quoted(near[0])}" if near else _all_of(names)
             raise sheet.table.error(
-                row, f"{quoted(text)} is no stage of the plant; correct or delete it ({advice})"
+                row, f"{quoted(text)} is no stage of the plant", f"correct or delete it ({advice})"
             )
         (name,) = matches
         if found.setdefault(name, index) != index:
             raise sheet.table.error(
                 row,
-                f"stage {quoted(name)} is in row {sheet.rows[found[name]]} too; "
+                f"stage {quoted(name)} is in row {sheet.rows[found[name]]} too",
                 "add the two up in one row",
             )
     if missing := [quoted(name) for name in names if name not in found]:
         raise InputError(
-            f"{sheet.table.where}: has no row for stage {listed(missing)}; "
-            "add one for each stage, with 0 where there is no stock."
+            f"has no row for stage {listed(missing)}",
+            place=sheet.table.where,
+            remedy="add one for each stage, with 0 where there is no stock",
         )
     return [found[name] for name in names]
 

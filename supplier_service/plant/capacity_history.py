@@ -1,6 +1,5 @@
 """A stage's capacity, fitted to a history of its output."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -16,13 +15,13 @@ from shared.history.reader import read_history
 from shared.model import Model
 from shared.terminal import tell
 
-_OPTION = re.compile(
-    "--(" + "|".join(sorted(Choices.model_fields, reverse=True)).replace("_", "-") + ")"
-)
-
 
 class _History(Choices):
     history: Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
+
+    def option(self, name: str) -> str:
+        """Spell an option as a plant file's key."""
+        return f"capacity.{name.replace('-', '_')}"
 
 
 class _Capacity(Model):
@@ -37,14 +36,6 @@ class FittedCapacity(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def capacity_from_history(table: dict[str, Any], folder: Path, where: str) -> MarkovProcess:
-    """Fit the capacity, and say on standard error what was read."""
-    fitted = fit_capacity(table, folder, where)
-    for line in (*fitted.notes, *(f"Warning: {warning}" for warning in fitted.warnings)):
-        tell(line)
-    return fitted.process
-
-
 def fit_capacity(table: dict[str, Any], folder: Path, where: str) -> FittedCapacity:
     """Fit `capacity = { history = … }`."""
     source = validated(_Capacity, {"capacity": table}, where).capacity
@@ -52,16 +43,15 @@ def fit_capacity(table: dict[str, Any], folder: Path, where: str) -> FittedCapac
     try:
         reading = read_history(path, source)
     except InputError as error:
-        raise InputError(f"{where}: {_in_keys(str(error))}") from None
+        raise error.within(where) from None
     if not reading.amounts.any():
-        raise InputError(f"{where}: {path}: shows no output at all; give another capacity.column.")
+        raise InputError(
+            "shows no output at all",
+            place=f"{where}, {path}",
+            remedy="give another capacity.column",
+        )
     fit = fit_process(reading.amounts, reading.period)
     slot = f"One {reading.period or 'row'} is taken as one slot; the demand must use the same."
     warnings = [*reading.warnings, *cautions(reading.amounts, reading.period, fit)]
-    notes = (_in_keys(" ".join([*reading.notes, slot])),)
-    return FittedCapacity(fit.process, notes, tuple(f"{path}: {_in_keys(w)}" for w in warnings))
-
-
-def _in_keys(message: str) -> str:
-    """The reader names options, which a plant file spells as keys."""
-    return _OPTION.sub(lambda option: f"capacity.{option[1].replace('-', '_')}", message)
+    notes = (" ".join([*reading.notes, slot]),)
+    return FittedCapacity(fit.process, notes, tuple(f"{path}: {w}" for w in warnings))

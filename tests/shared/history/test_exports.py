@@ -11,6 +11,7 @@ from shared.history.reader import read_history
 
 FOLDER = Path(__file__).with_name("exports")
 EXPECTED = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
+SERIES = json.loads((FOLDER / "series.json").read_text(encoding="utf-8"))
 
 
 def read(path, args):
@@ -18,11 +19,13 @@ def read(path, args):
     return read_history(path, Choices(**options))
 
 
-@pytest.mark.parametrize("name", [name for name in EXPECTED if "mean" in EXPECTED[name]])
-def test_an_export_is_read(name):
-    amounts = read(FOLDER / name, EXPECTED[name]["args"]).amounts
-    assert len(amounts) == EXPECTED[name]["periods"]
-    assert amounts.mean() == pytest.approx(EXPECTED[name]["mean"])
+@pytest.mark.parametrize("name", [name for name in EXPECTED if "series" in EXPECTED[name]])
+def test_an_export_gives_its_whole_series_from_its_first_date(name):
+    expected = EXPECTED[name]
+    reading = read(FOLDER / name, expected["args"])
+    assert reading.amounts.tolist() == SERIES[expected["series"]]
+    assert (reading.dates and str(reading.dates[0])) == expected["first"]
+    assert reading.period == expected["period"]
 
 
 @pytest.mark.parametrize("name", [name for name in EXPECTED if "says" in EXPECTED[name]])

@@ -7,8 +7,8 @@ import pytest
 
 from shared.demand.markov import MarkovProcess
 from supplier_service.actions.order import starts
+from supplier_service.importing.stock_table import StockCounts
 from supplier_service.plant.model import Plant
-from supplier_service.plant.stock import StockCounts
 from supplier_service.simulation import replay
 from tests.two_companies import generated
 

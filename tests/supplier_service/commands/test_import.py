@@ -314,7 +314,7 @@ MISTAKES = [
     (LINES.replace("rim,1", "rim,"), PARTS, [], 'row 4: "rim" has no quantity'),
     (LINES.replace("wheel,rim", "wheel,"), PARTS, [], "row 4: .* no part"),
     (LINES.replace("wheel,rim", ",rim"), PARTS, [], 'row 4: "rim" .* has no parent'),
-    (LINES.replace("Quantity", "Kpl"), PARTS, [], "--column quantity=HEADING"),
+    (LINES.replace("Quantity", "Lkm"), PARTS, [], "--column quantity=HEADING"),
     (LINES, PARTS, ["--column", "colour=2"], "the roles are parent, "),
     (LINES, PARTS, ["--holding-rate", "25"], "for 25% a year, give 0.25"),
     (LINES, PARTS, ["--sheet", "a"], "has no sheets"),

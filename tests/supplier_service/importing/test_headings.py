@@ -1,6 +1,7 @@
 import pytest
 
-from supplier_service.importing.headings import role_of
+from shared.tables.headers import meaning
+from supplier_service.importing.roles import RULES
 
 ROLES = {
     "parent": "Parent Item|ProductAssemblyID|product_tmpl_id|Baugruppe|Artículo padre|Finished Good"
@@ -41,4 +42,9 @@ ROLES = {
 @pytest.mark.parametrize("spelling", [str, str.upper, str.lower])
 def test_usual_headings_have_their_roles_in_any_letter_case(spelling):
     wanted = {heading: role for role, headings in ROLES.items() for heading in headings.split("|")}
-    assert {h: (role_of(spelling(h)) or [None])[0] for h in wanted} == wanted
+    assert {h: RULES.role(spelling(h)) for h in wanted} == wanted
+
+
+@pytest.mark.parametrize("heading", ["Miktar", "Qnty", "Määrä", "Množství", "用量", "MENGE"])
+def test_a_quantity_is_one_in_every_table(heading):
+    assert RULES.role(heading) == meaning(heading) == "quantity"

@@ -44,5 +44,5 @@ def test_a_history_beside_the_plant_file_is_fitted_and_told_without_secrets(plan
     ],
 )
 def test_a_faulty_history_names_the_stage_and_the_key(plant, capacity, cause):
-    with pytest.raises(InputError, match=f'stage "secret": .*{cause}'):
+    with pytest.raises(InputError, match=f'stage "secret"[:,] .*{cause}'):
         plant(capacity)

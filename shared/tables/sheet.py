@@ -3,23 +3,24 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from shared.arrays import Floats
 from shared.errors import InputError
 from shared.files.reading import composed
 from shared.tables import DateOrder, DecimalMark
 from shared.tables.cells import Kind
-from shared.tables.column import Column
-from shared.tables.grid import Grid
-from shared.tables.reader import read_tables
-from shared.tables.reading_log import listed, quoted, rows_named
-from shared.tables.table import Table
+from shared.tables.dates import read_dates
+from shared.tables.headers import TOP_ROWS, Rules, header_row
+from shared.tables.numbers import read_numbers
+from shared.tables.opening import read_grids
+from shared.tables.reading_log import ReadingLog, listed, quoted, rows_named
+from shared.tables.table import Column, Grid, Table
 from shared.tables.words import folded
-from supplier_service.importing.headings import Role, role_of
 
 _NONE = "none"
 _SUFFIX = re.compile(r"(.*\d) ?(%|[^\W\d][^\d]*)")
@@ -40,6 +41,10 @@ class Source:
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None
 
+    def option(self, name: str) -> str:
+        """Spell an option. A command's files share --decimal and --date-order."""
+        return f"{self.prefix if name in ('sheet', 'column') else '--'}{name}"
+
 
 @dataclass(frozen=True)
 class Dimensioned:
@@ -58,50 +63,61 @@ def key_of(text: str) -> str:
 class Sheet:
     """A table that is read by role. It remembers which columns were used."""
 
-    def __init__(self, table: Table, source: Source) -> None:
-        self.source, self.notes = source, list(table.notes)
+    def __init__(self, table: Table, source: Source, rules: Rules) -> None:
+        self.source, self.rules, self.notes = source, rules, list(table.notes)
         self.table = self._without_metadata(table)
         self.rows: list[int] = self.table.rows.tolist()
-        self.used: dict[Column, Role] = {}
+        self.used: dict[Column, str] = {}
         self._texts: dict[Column | None, list[str]] = {}
-        self._candidates: dict[Role, list[Column]] = {}
-        self._measures: dict[Role, list[Dimensioned | None]] = {}
+        self._candidates: dict[str, list[Column]] = {}
+        self._measures: dict[str, list[Dimensioned | None]] = {}
 
-    def candidates(self, role: Role) -> list[Column]:
+    def role(self, column: Column) -> str | None:
+        """Return the role that a column's heading speaks of."""
+        return self.rules.role(column.header)
+
+    def _rank(self, column: Column) -> int:
+        return self.rules.rank(column.header)
+
+    def candidates(self, role: str) -> list[Column]:
         """Return the columns that could have a role and hold something, surest first."""
         if role not in self._candidates:
             self._candidates[role] = self._find(role)
         return list(self._candidates[role])
 
-    def _find(self, role: Role) -> list[Column]:
+    def _find(self, role: str) -> list[Column]:
         if (name := self.source.columns.get(role)) is not None:
-            return [] if name == _NONE else [self.table.named(name, f"{self.source.prefix}column")]
+            return [] if name == _NONE else [self.table.named(name, "column")]
         named = [c for name in self.source.columns.values() for c in self.table.matching(name)]
         free = [c for c in self.table.columns if c not in named and c.kinds.any()]
-        return sorted((c for c in free if (role_of(c.header) or [None])[0] == role), key=_rank)
+        return sorted((c for c in free if self.role(c) == role), key=self._rank)
 
-    def column(self, role: Role, *, even_empty: bool = False) -> Column | None:
+    def column(self, role: str, *, even_empty: bool = False) -> Column | None:
         """Return the one column with a role, if there is any."""
         for column, known in self.used.items():
             if known == role:
                 return column
         found = [column for column in self.candidates(role) if column not in self.used]
         if even_empty and not found:
-            found = [c for c in self.table.columns if (role_of(c.header) or [None])[0] == role]
-        rivals = [c for c in found if _rank(c) == _rank(found[0]) and c.texts != found[0].texts]
+            found = [c for c in self.table.columns if self.role(c) == role]
+        rivals = [
+            c for c in found if self._rank(c) == self._rank(found[0]) and c.texts != found[0].texts
+        ]
         if rivals:
             raise InputError(
-                f"{self.table.where}: {listed([str(c) for c in (found[0], *rivals)])} could each "
-                f"be the {role.replace('_', ' ')}; choose with {self.advice(role)}."
+                f"{listed([str(c) for c in (found[0], *rivals)])} could each be the "
+                f"{role.replace('_', ' ')}",
+                place=self.table.where,
+                remedy=f"choose with {self.advice(role)}",
             )
         return self.use(found[0], role) if found else None
 
-    def use(self, column: Column, role: Role) -> Column:
+    def use(self, column: Column, role: str) -> Column:
         """Give a column its role."""
         self.used[column] = role
         return column
 
-    def texts(self, role: Role) -> list[str]:
+    def texts(self, role: str) -> list[str]:
         """Return each row's text; empty if there is no such column."""
         return self.texts_of(self.column(role))
 
@@ -112,40 +128,54 @@ class Sheet:
             self._texts[column] = [" ".join(composed(text).split()) for text in texts]
         return self._texts[column]
 
-    def measure(self, role: Role, index: int) -> Dimensioned | None:
+    def measure(self, role: str, index: int) -> Dimensioned | None:
         """Return a row's number, or `None` if there is none. Only this row's cell must be sound."""
         if role not in self._measures:
             column = self.column(role)
             self._measures[role] = self._read(column) if column else [None] * len(self.rows)
         found = self._measures[role][index]
         if found and math.isnan(found.value):
-            raise self.refusal(role, index, "is not a number; correct it")
+            raise self.refusal(role, index, "is not a number", "correct it")
         return found
 
-    def largest(self, role: Role) -> float:
+    def days(self, column: Column) -> Floats:
+        """Return each row's day as `date.toordinal` counts; refuse a cell that is no date.
+
+        An empty cell gives NaN, and a year such as 9999, which means never, gives infinity.
+        """
+        never = column.where(re.compile(r"\b(2[2-9]|[3-9]\d)99(\b|1231)").search)
+        days = np.where(never, np.inf, np.nan)
+        if (dated := (column.kinds > 0) & np.isnan(days)).any():
+            days[dated] = read_dates(column.only(dated), self.source.date_order)[0]
+        if (wrong := dated & np.isnan(days)).any():
+            raise column.error(f"{column.example(wrong)} is not a date", "write it as 2024-01-31")
+        return days
+
+    def largest(self, role: str) -> float:
         """Return the largest number without a unit, in a column that has been measured."""
         return max(
             (m.value for m in self._measures[role] if m and not m.unit and m.value > 0), default=0
         )
 
-    def refusal(self, role: Role, index: int, complaint: str) -> InputError:
+    def refusal(self, role: str, index: int, cause: str, remedy: str) -> InputError:
         """Return an error that quotes a cell."""
         cell = f"{quoted(self.texts(role)[index])} under {self.column(role)}"
-        return self.table.error(self.rows[index], f"{cell} {complaint}")
+        return self.table.error(self.rows[index], f"{cell} {cause}", remedy)
 
-    def lacks(self, role: Role, what: str) -> InputError:
+    def lacks(self, role: str, what: str) -> InputError:
         """Return an error that says which column was not found."""
         known = listed([str(column) for column in self.table.columns])
         return InputError(
-            f"{self.table.where}: no column is known to give {what}; name it with "
-            f"{self.advice(role)}. The columns are {known}."
+            f"no column is known to give {what}",
+            place=self.table.where,
+            remedy=f"name it with {self.advice(role)}. The columns are {known}",
         )
 
-    def advice(self, role: Role, heading: str = "HEADING") -> str:
+    def advice(self, role: str, heading: str = "HEADING") -> str:
         """Write the option that names a role's column."""
         return f"{self.source.prefix}column {role}={heading}"
 
-    def account(self) -> list[str]:
+    def reading(self) -> list[str]:
         """Say how the table was read."""
         read = sorted(self.used.items(), key=lambda pair: pair[0].position)
         roles = ", ".join(f"{role.replace('_', ' ')} from {column}" for column, role in read)
@@ -164,7 +194,9 @@ class Sheet:
             bare = replace(column, grid=grid, codes=grid.codes[:, 0])
         values, numeric = np.full(len(texts), np.nan), bare.kinds == Kind.NUMBER
         if numeric.any():
-            values[numeric] = self.table.numbers(bare.only(numeric), self.source.decimal)
+            values[numeric] = read_numbers(
+                bare.only(numeric), self.table.columns, self.source.decimal, ReadingLog()
+            )
         per = _PER_MANY.search(column.header)
         values /= int(re.sub(r"\D", "", per[1])) if per else 1
         return [
@@ -178,7 +210,7 @@ class Sheet:
         count = marks.index(marks[-1])
         if (
             count < _FEWEST_METADATA_ROWS
-            or role_of(table.columns[0].header)
+            or self.role(table.columns[0])
             or set(marks[count:]) != {marks[-1]}
             or any(len(mark) != 1 or mark.isdigit() for mark in marks)
         ):
@@ -187,29 +219,49 @@ class Sheet:
         return table.only(np.arange(len(marks)) >= count)
 
 
-def _rank(column: Column) -> int:
-    return (role_of(column.header) or (None, 0))[1]
-
-
-def read_sheets(source: Source) -> list[Sheet]:
+def read_sheets(source: Source, rules: Rules) -> list[Sheet]:
     """Return each table in a file."""
     named = {folded(name) for name in source.columns.values()}
 
     def known(heading: str) -> bool:
-        return bool(role_of(heading)) or folded(heading) in named
+        return bool(rules.role(heading)) or folded(heading) in named
 
-    try:
-        tables = read_tables(source.path, known, sheet=source.sheet)
-    except InputError as error:
-        raise InputError(str(error).replace(" --sheet", f" {source.prefix}sheet")) from None
-    return [Sheet(table, source) for table in tables]
+    grids, notes = read_grids(source.path, source.sheet, source.option, (), known, headed=True)
+    tables = [table for name in grids if (table := _table(grids[name], name, notes, known))]
+    if not tables:
+        raise InputError(
+            "holds no table",
+            place=source.path,
+            remedy="it needs a row of headers and rows below it",
+        )
+    return [Sheet(table, source, rules) for table in tables]
 
 
-def best_sheet(sheets: list[Sheet], roles: tuple[Role, ...]) -> Sheet:
+def _table(
+    grid: Grid, sheet: str, notes: list[str], known: Callable[[str], object]
+) -> Table | None:
+    kinds = grid.kinds[grid.codes]
+    rows = np.flatnonzero(kinds.any(axis=1))
+    header = header_row(grid, rows[:-1][:TOP_ROWS].tolist(), known)
+    if header is None:
+        return None
+    body = rows[(rows > header) & (grid.codes[rows] != grid.codes[header]).any(axis=1)]
+    grid.check_widths(header, body)
+    columns = [
+        Column.of(grid, at, name, body)
+        for at, name in enumerate(grid.texts(header))
+        if name or kinds[body, at].any()
+    ]
+    if hidden := np.intersect1d(grid.hidden, body + 1).astype(int).tolist():
+        notes = [*notes, f"Read {rows_named(hidden)} too, which the sheet has hidden."]
+    return Table(grid.where, columns, sheet, notes) if len(body) else None
+
+
+def best_sheet(sheets: list[Sheet], roles: tuple[str, ...]) -> Sheet:
     """Return the sheet that has columns for most of the roles."""
 
     def score(sheet: Sheet) -> int:
-        found = {(role_of(column.header) or [None])[0] for column in sheet.table.columns}
+        found = {sheet.role(column) for column in sheet.table.columns}
         named = sum(bool(sheet.table.matching(name)) for name in sheet.source.columns.values())
         return len(found & set(roles)) + len(roles) * named
 
@@ -217,12 +269,14 @@ def best_sheet(sheets: list[Sheet], roles: tuple[Role, ...]) -> Sheet:
     if len(best) > 1:
         names, source = listed([quoted(sheet.table.sheet) for sheet in best]), best[0].source
         raise InputError(
-            f"{source.path}: the sheets {names} could each be meant; give {source.prefix}sheet."
+            f"the sheets {names} could each be meant",
+            place=source.path,
+            remedy=f"give {source.prefix}sheet",
         )
     return best[0]
 
 
-def named_columns(entries: list[str], option: str, roles: tuple[Role, ...]) -> dict[str, str]:
+def named_columns(entries: list[str], option: str, roles: tuple[str, ...]) -> dict[str, str]:
     """Read the values of an option such as `--column quantity=Menge`."""
     columns: dict[str, str] = {}
     for entry in entries:
@@ -230,8 +284,9 @@ def named_columns(entries: list[str], option: str, roles: tuple[Role, ...]) -> d
         role = re.sub("[- ]", "_", role.strip().lower())
         if role not in roles or not heading.strip() or role in columns:
             raise InputError(
-                f"{option}: {quoted(entry)} is not ROLE=HEADING with a role of its own; "
-                f"the roles are {', '.join(roles)}."
+                f"{quoted(entry)} is not ROLE=HEADING with a role of its own",
+                place=option,
+                remedy=f"the roles are {', '.join(roles)}",
             )
         columns[role] = heading.strip()
     return columns

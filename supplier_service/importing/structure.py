@@ -3,14 +3,12 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 
-from shared.tables.column import Column
 from shared.tables.reading_log import rows_named
+from shared.tables.sheet import Sheet, key_of
+from shared.tables.table import Column
 from shared.tables.words import is_total
-from supplier_service.importing.headings import role_of
-from supplier_service.importing.key_columns import key_columns, keys_in
-from supplier_service.importing.sheet import Sheet, key_of
 
 UNLISTED = ""
 """The key of a product that has no row of its own."""
@@ -78,7 +76,7 @@ def _outline_column(sheet: Sheet) -> Column | None:
     if "outline" in sheet.source.columns:
         return sheet.column("outline")
     columns = [c for role in ("outline", "level", "item") for c in sheet.candidates(role)]
-    for column in columns + [c for c in sheet.table.columns[:1] if not role_of(c.header)]:
+    for column in columns + [c for c in sheet.table.columns[:1] if not sheet.role(c)]:
         paths = [_path(text) for text in column.texts if _OUTLINE.fullmatch(text)]
         known, deep = set(paths), [path for path in paths if path[1:]]
         nested = 2 * sum(path[:-1] in known for path in deep) > len(deep)
@@ -103,7 +101,7 @@ def _rows_with_parts(sheet: Sheet, column: Column) -> list[int]:
     ):
         rows.pop()
     if not rows:
-        raise column.error("names no part; choose another with " + sheet.advice("part"))
+        raise column.error("names no part", f"choose another with {sheet.advice('part')}")
     if below := sheet.rows[rows[-1] + 1 :]:
         sheet.notes.append(f"Left out {rows_named(below)}, below the last part.")
     return rows
@@ -119,15 +117,18 @@ def _refuse_nameless_lines(sheet: Sheet, parents: list[str], parts: list[str], l
         if not heads_lines and not any(
             is_total(sheet.texts_of(c)[index]) for c in sheet.table.columns
         ):
-            complaint = "has a quantity but no part; name the part, or delete the row"
-            raise sheet.table.error(sheet.rows[index], complaint)
+            raise sheet.table.error(
+                sheet.rows[index], "has a quantity but no part", "name the part, or delete the row"
+            )
 
 
 def _heads_by_outline(sheet: Sheet, rows: list[int]) -> dict[int, int | None]:
     """Return the row of each row's parent: the nearest above with its number, or else below."""
     texts = sheet.texts("outline")
     for index in (index for index in rows if not _OUTLINE.fullmatch(texts[index])):
-        raise sheet.refusal("outline", index, "is not an outline number such as 1.2.1; correct it")
+        raise sheet.refusal(
+            "outline", index, "is not an outline number such as 1.2.1", "correct it"
+        )
     paths = {index: _path(texts[index]) for index in rows}
     places = {path: index for index, path in reversed(paths.items())}
     top, heads = min(map(len, paths.values())), dict[int, int | None]()
@@ -136,7 +137,7 @@ def _heads_by_outline(sheet: Sheet, rows: list[int]) -> dict[int, int | None]:
         if len(above) == 2 and above not in places:  # A spreadsheet turns 1.10 into 1.1.
             above = (above[0], int(str(above[1]).rstrip("0") or 0))
         if len(path) > top and above not in places:
-            raise sheet.refusal("outline", index, "has no row for its assembly; add that row")
+            raise sheet.refusal("outline", index, "has no row for its assembly", "add that row")
         heads[index] = places.get(above or (0,) * (path != (0,)))
     return heads
 
@@ -154,9 +155,7 @@ def _heads_by_level(sheet: Sheet, rows: list[int], *, strict: bool) -> dict[int,
             if not strict:
                 return None
             complaint = "is not a level" if level is None else "has no assembly one level above it"
-            raise sheet.refusal(
-                "level", index, f"{complaint}; correct it, and keep the rows' order"
-            )
+            raise sheet.refusal("level", index, complaint, "correct it, and keep the rows' order")
         heads[index] = trail[-1][1] if trail else None
         trail.append((level, index))
     return heads
@@ -216,5 +215,66 @@ def _listed_links(
         if parent or (once and part != parents[head]):
             links.append(Link(index, parents[head], part, head if once else None))
         elif part not in assemblies and _level(levels[index]) != 0:
-            raise sheet.refusal("part", index, "has no parent; give it one")
+            raise sheet.refusal("part", index, "has no parent", "give it one")
     return links
+
+
+def keys_in(column: Column) -> list[str]:
+    """Return each row's key."""
+    return [key_of(text) for text in column.texts]
+
+
+def key_columns(
+    sheet: Sheet, outline: Column | None, *, indented: bool
+) -> tuple[Column | None, Column]:
+    """Return the columns of parents and of parts.
+
+    "Item" can head either, or a position number. Two columns that share a value are the pair,
+    since an assembly is a parent in some rows and a part in another.
+    """
+    given = sheet.source.columns
+    parents = sheet.candidates("parent") + sheet.candidates("parent_name") * ("parent" not in given)
+    parts, items = sheet.candidates("part"), [c for c in sheet.candidates("item") if c != outline]
+    names = sheet.candidates("name")
+    rivals = len(parts) + len(items) > 1
+    items.sort(key=_counts_rows)
+    if "part" not in given:
+        # Beside a description alone, only 1, 2, 3, … is taken for a position.
+        late = [c for c in items if not rivals and keys_in(c) == _counting(len(sheet.rows))]
+        parts = parts + [c for c in items if c not in late] + names + late
+    if not parts:
+        raise sheet.lacks("part", "the parts")
+    if "parent" in given and not parents:
+        return None, parts[0]
+    unknown = [c for c in sheet.table.columns if not sheet.role(c) and c.header]
+    possible = parents or ([] if indented else sorted(items, key=lambda c: c.position) + unknown)
+    for parent, part in product(possible, parts):
+        if _interlock(parent, part) and (parents or not _counts_rows(parent)):
+            return parent, part
+    if not parents and not indented:
+        plain = sorted((c for c in items if not _counts_rows(c)), key=lambda c: c.position)
+        for parent in plain:
+            others = [c for c in parts if c != parent and c not in names and not _counts_rows(c)]
+            if others and len(set(keys_in(parent)) - {""}) < len(set(keys_in(others[0])) - {""}):
+                return parent, others[0]
+    return next(iter(parents), None), parts[0]
+
+
+def _counting(length: int) -> list[str]:
+    return [str(number + 1) for number in range(length)]
+
+
+def _counts_rows(column: Column) -> bool:
+    """Whether a column could hold position numbers, such as 1, 2, 3 or 0010, 0020."""
+    texts = column.texts
+    numbers = [int(text) for text in texts if text.isascii() and text.isdigit() and len(text) < 6]
+    steps = [after - before for before, after in pairwise(numbers)]
+    regular = sum(step in (1, 10) for step in steps) >= len(steps) / 3
+    return 2 * len(numbers) > len(texts) and numbers[0] in (0, 1, 10) and regular
+
+
+def _interlock(parent: Column, part: Column) -> bool:
+    pairs = [
+        pair for pair in zip(keys_in(parent), keys_in(part), strict=True) if pair[0] != pair[1]
+    ]
+    return bool({one for one, _ in pairs} & {other for _, other in pairs} - {""})

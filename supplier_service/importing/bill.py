@@ -1,18 +1,26 @@
 """A bill's lines: which are in force, and how much of a part goes into one good parent."""
 
 import math
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from shared.tables.column import Column
-from shared.tables.reading_log import Account, quoted, rows_named
-from supplier_service.importing.headings import Role, concepts
-from supplier_service.importing.links import Link, read_structure
-from supplier_service.importing.row_status import ended_rows, phantom_rows
-from supplier_service.importing.sheet import Sheet
+from shared.tables.reading_log import Mask, ReadingLog, quoted, rows_named
+from shared.tables.sheet import Sheet
+from shared.tables.table import Column
+from shared.tables.words import Words, folded
+from supplier_service.importing.structure import Link, read_structure
+
+_NO = r"(0([.,]0*)?|n|no|f|false|falsch|faux|falso|nein|non|nao|nee|onwaar)$"
+_YES = rf"(?!{_NO}|-?$)"
+_ENDED = (
+    ".*(obsolet|inacti|inakti|inativ|expired|discontinued|deleted|archiv|cancel|supersed|closed"
+    "|geloscht|ungultig|retired)"
+)
+_PHANTOM = ".*(phantom|fantom|fantasma|dummy)|(kit|bausatz)$"
 
 
 @dataclass(frozen=True)
@@ -28,13 +36,13 @@ class Line:
 class Bill:
     """The lines that are in force on a day. A row's amounts are read only if they are needed."""
 
-    def __init__(self, sheet: Sheet, day: date, account: Account) -> None:
-        self.sheet, self.account = sheet, account
+    def __init__(self, sheet: Sheet, day: date, log: ReadingLog) -> None:
+        self.sheet, self.log = sheet, log
         self.structure = read_structure(sheet)
-        self._quantity: Role = "quantity" if sheet.column("quantity") else "total_quantity"
+        self._quantity = "quantity" if sheet.column("quantity") else "total_quantity"
         if not sheet.column(self._quantity):
             raise sheet.lacks("quantity", "the quantities")
-        self._batch, self._explained = self._batch_role(), set[Role]()
+        self._batch, self._explained = self._batch_role(), set[str]()
         self._dropped: set[int] = set()
         self.links: dict[str, list[Link]] = {}
         for link in self._in_force(day):
@@ -63,13 +71,13 @@ class Bill:
                 raise self.sheet.table.error(
                     (other or first)[0].row,
                     f"{self.name(parent)} has other parts or quantities here than from row "
-                    f"{(first or other)[0].row}; keep one version of its bill"
-                    + f", or give {totals} if they count all its uses"
-                    * self.structure.indented,
+                    f"{(first or other)[0].row}",
+                    "keep one version of its bill"
+                    + f", or give {totals} if they count all its uses" * self.structure.indented,
                 )
         for part in _totals(first):
             if len(rows := [line.row for line in first if line.part == part]) > 1:
-                self.account.warnings.append(
+                self.log.warnings.append(
                     f"{self.name(part)} is in {self.name(parent)} more than once, in "
                     f"{rows_named(rows)}; the quantities were added."
                 )
@@ -82,18 +90,18 @@ class Bill:
             raise self.sheet.table.error(
                 self.sheet.rows[links[0].index],
                 f"the lines of {self.name(links[0].parent)} differ in "
-                f"{self.sheet.column(self._batch)}; give them one batch size, or give "
-                f"{self.sheet.advice(self._batch, 'none')}",
+                f"{self.sheet.column(self._batch)}",
+                f"give them one batch size, or give {self.sheet.advice(self._batch, 'none')}",
             )
         lines, size = [], max(known, default=1.0)
         for link in links:
             row, given = self.sheet.rows[link.index], self.sheet.measure(self._quantity, link.index)
             if given is None:
                 raise self.sheet.table.error(
-                    row, f"{self.name(link.part)} has no quantity; give one"
+                    row, f"{self.name(link.part)} has no quantity", "give one"
                 )
             if given.value <= 0:
-                self.account.warnings.append(
+                self.log.warnings.append(
                     f"Row {row} was left out, since it uses up no {self.name(link.part)}."
                 )
                 continue
@@ -102,27 +110,27 @@ class Bill:
             lines.append(Line(link.part, quantity, unit, row))
         return lines
 
-    def _batch_role(self) -> Role | None:
+    def _batch_role(self) -> str | None:
         """Find the column that says for how many of the parent the quantities are."""
         sheet = self.sheet
-        roles: tuple[Role, ...] = "parent_quantity", "base_quantity", "lot"
+        roles = "parent_quantity", "base_quantity", "lot"
         role = next((role for role in roles if sheet.column(role)), None)
         quantity = sheet.column(self._quantity)
         assert quantity
-        words = concepts(quantity.header)
-        if not role and words & {"child", "line"} and "parent_quantity" not in sheet.source.columns:
+        words = Words.of(quantity.header)
+        if not role and words.has("child|line") and "parent_quantity" not in sheet.source.columns:
             # Beside "Component quantity", and before it, a plain "Quantity" is the parent's.
             for column in sheet.candidates("quantity"):
-                plain = "qty" in concepts(column.header) and not self.structure.indented
+                plain = Words.of(column.header).has("qty") and not self.structure.indented
                 if plain and column.position < quantity.position:
                     role = "parent_quantity"
                     sheet.use(column, role)
                     break
-        if not role and "lot" in words and "base_quantity" not in sheet.source.columns:
+        if not role and words.has("lot") and "base_quantity" not in sheet.source.columns:
             raise sheet.lacks("base_quantity", f"the size of the batch that {quantity} is for")
         per = f"for {sheet.column(role)} units" if role else "for one unit"
         if self._quantity == "quantity":
-            self.account.notes.append(f"A quantity is taken to be {per} of the parent.")
+            self.log.notes.append(f"A quantity is taken to be {per} of the parent.")
         return role
 
     def _batch_size(self, link: Link) -> float | None:
@@ -140,9 +148,9 @@ class Bill:
         for index in indices:
             if role and index is not None and (size := self.sheet.measure(role, index)):
                 if size.value <= 0:
-                    raise self.sheet.refusal(role, index, "must be above 0; correct it")
+                    raise self.sheet.refusal(role, index, "must be above 0", "correct it")
                 if role == "quantity" and size.value != 1:
-                    self.account.notes.append(
+                    self.log.notes.append(
                         f"The lines of {self.name(link.parent)} are taken to be for {size.value:g}."
                     )
                 return size.value
@@ -151,12 +159,12 @@ class Bill:
     def _good_share(self, index: int) -> float:
         scrap, good = self._share("scrap", index), self._share("yield", index)
         if scrap is not None and not 0 <= scrap < 1:
-            raise self.sheet.refusal("scrap", index, "must be from 0 to under 100%; correct it")
+            raise self.sheet.refusal("scrap", index, "must be from 0 to under 100%", "correct it")
         if good is not None and not 0 < good <= 1:
-            raise self.sheet.refusal("yield", index, "must be above 0, up to 100%; correct it")
+            raise self.sheet.refusal("yield", index, "must be above 0, up to 100%", "correct it")
         return (1 - (scrap or 0)) * (good or 1)
 
-    def _share(self, role: Role, index: int) -> float | None:
+    def _share(self, role: str, index: int) -> float | None:
         """Read a rate, as a percentage if a sign, the heading or the column's sizes show that."""
         rate, column = self.sheet.measure(role, index), self.sheet.column(role)
         if rate is None or column is None:
@@ -172,12 +180,12 @@ class Bill:
         share = rate.value / 100 if percent else rate.value
         if not rate.unit and rate.value and role not in self._explained:
             self._explained.add(role)
-            (self.account.warnings if headed and small else self.account.notes).append(
+            (self.log.warnings if headed and small else self.log.notes).append(
                 f"{rate.value:g} under {column} in row {self.sheet.rows[index]} is taken as "
                 f"{100 * share:g}%, and the others likewise; write a % after each to settle it."
             )
         if share != (role == "yield"):
-            self.account.notes.append("Quantities are divided by the share that is not scrapped.")
+            self.log.notes.append("Quantities are divided by the share that is not scrapped.")
         return share
 
     def _in_force(self, day: date) -> list[Link]:
@@ -185,7 +193,7 @@ class Bill:
         sheet, out = self.sheet, ended_rows(self.sheet)
         for role in ("valid_from", "valid_to"):
             if column := sheet.column(role):
-                days = sheet.table.days(column, sheet.source.date_order)
+                days = sheet.days(column)
                 days[days < date(1901, 1, 1).toordinal()] = np.nan  # Some write that for "never".
                 out[column] = (
                     days > day.toordinal() if role == "valid_from" else days < day.toordinal()
@@ -200,15 +208,17 @@ class Bill:
                 links.append(link)
         if dropped:
             rows = rows_named(sheet.rows[index] for index in dropped)
-            self.account.notes.append(f"Left out {rows}, not in force on {day}.")
+            self.log.notes.append(f"Left out {rows}, not in force on {day}.")
         return links
 
     def _phantoms(self) -> set[str]:
         found = set()
         for column, marked in phantom_rows(self.sheet).items():
-            words, of_heads = concepts(column.header), self._is_of_heads(column)
-            of_parent = "parent" in words or (
-                words == {"bom", "type"} and not self.structure.indented
+            words, of_heads = Words.of(column.header), self._is_of_heads(column)
+            of_parent = words.has("parent") or (
+                words.has("bom type")
+                and words.only("bom type filler")
+                and not self.structure.indented
             )
             of_parent &= "structure" not in column.header.lower()
             for link in (link for links in self.links.values() for link in links):
@@ -230,3 +240,31 @@ def _totals(lines: list[Line]) -> dict[str, str]:
     for line in lines:
         totals[line.part].append(line.quantity)
     return {part: f"{math.fsum(quantities):.6g}" for part, quantities in totals.items()}
+
+
+def ended_rows(sheet: Sheet) -> dict[Column, Mask]:
+    """Return, for each column that marks any, the rows that are no longer in use."""
+    found = {}
+    for column in sheet.candidates("status"):
+        is_flag = re.search("a[ckt]tiv|actif|ativ", folded(column.header))
+        found[sheet.use(column, "status")] = _marked(
+            column, f"{_NO}|{_ENDED}" if is_flag else _ENDED
+        )
+    for column in sheet.candidates("obsolete"):
+        found[sheet.use(column, "obsolete")] = _marked(column, _YES)
+    return found
+
+
+def phantom_rows(sheet: Sheet) -> dict[Column, Mask]:
+    """Return, for each column that marks any, the rows of assemblies that are never stocked."""
+    found = {sheet.use(c, "phantom"): _marked(c, _YES) for c in sheet.candidates("phantom")}
+    for column in sheet.candidates("type"):
+        if (marked := _marked(column, _PHANTOM)).any():
+            found[sheet.use(column, "type")] = marked
+    return found
+
+
+def _marked(column: Column, pattern: str) -> Mask:
+    texts = column.texts
+    marks = {text for text in set(texts) if re.match(pattern, folded(text))}
+    return np.array([text in marks for text in texts])
