@@ -1,18 +1,26 @@
 """What a buyer will order and what the supplier promises, as written in a file or a request."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from shared.arrays import Floats
 from shared.contracts.order_rule import orders_and_gaps
+from shared.demand.index import demand_index, too_thin
 from shared.demand.markov import Demand, MarkovProcess
 from shared.files.reading import read_json, validated
-from shared.limits import MAX_PERIODS_IN_TERMS, MIN_MEAN_DEMAND, MIN_PERIODS_IN_TERMS, MIN_SMOOTHING
+from shared.limits import (
+    MAX_COVER,
+    MAX_PERIODS_IN_TERMS,
+    MIN_MEAN_DEMAND,
+    MIN_PERIODS_IN_TERMS,
+    MIN_SMOOTHING,
+)
 from shared.model import Amount, FillRate, Model, Probability, ProductName, StockoutProbability
 from shared.periods import Period
 
@@ -79,11 +87,20 @@ class HistoryTerms(Promise):
     history: tuple[float, ...]
     smoothing: float = 1.0
     pack_size: float | None = None
+    index: int | None = None
+    cover: float = 0.0
+    first_date: date | None = None
+
+    def index_of(self, amounts: Floats) -> Floats:
+        """Return what levels are a multiple of after each amount: 1, if they are fixed."""
+        return demand_index(amounts, self.period) if self.index else np.ones(amounts.shape)
 
     @cached_property
     def orders(self) -> Floats:
         """What the supplier would have received in each slot of the history. Do not change it."""
-        return orders_and_gaps(self.history, self.smoothing, self.pack_size)[0]
+        demand = np.array(self.history, float)
+        levels = self.cover * self.index_of(demand) if self.cover else None
+        return orders_and_gaps(demand, self.smoothing, self.pack_size, levels)[0]
 
     @property
     def mean(self) -> float:
@@ -131,6 +148,21 @@ class Terms(Model):
     pack_size: Annotated[Amount, Field(ge=MIN_MEAN_DEMAND)] | None = None
     """The orders made of `history` are whole multiples of this."""
 
+    index: Literal[1] | None = None
+    """The version of the index of demand that levels follow. Without it, they are fixed.
+
+    The supplier's hedging points are multiples of the index of the orders that it receives.
+    """
+
+    cover: Annotated[Amount, Field(le=MAX_COVER)] | None = None
+    """The buyer's order-up-to level is this times the index of its demand, plus a constant.
+
+    Its orders depend on the cover, and not on the constant, which it keeps to itself.
+    """
+
+    first_date: Annotated[date, Field(strict=False)] | None = None
+    """The date of the first slot of `history`."""
+
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
         if self.stockout_probability is None and self.fill_rate is None:
@@ -141,12 +173,19 @@ class Terms(Model):
                 "there is nothing to supply"
             )
         if self.history is None:
-            if self.smoothing or self.pack_size:
-                raise ValueError("{here}history is missing; smoothing and pack_size apply to one")
-        elif abs(np.mean(self.history) / self.demand.mean - 1) > _MODEL_MEAN_TOLERANCE:
+            for key in ("smoothing", "pack_size", "index", "cover", "first_date"):
+                if getattr(self, key) is not None:
+                    raise ValueError(f"{{here}}history is missing; {key} applies to one")
+            return self
+        history = np.array(self.history)
+        if abs(history.mean() / self.demand.mean - 1) > _MODEL_MEAN_TOLERANCE:
             raise ValueError(
                 "{here}history and {here}demand have different means; fit the history again"
             )
+        if self.cover is not None and not self.index:
+            raise ValueError("{here}index is missing; cover is a multiple of one")
+        if self.index and (cause := too_thin(history, self.period)):
+            raise ValueError(f"{cause}; give a longer one, or leave out {{here}}index")
         return self
 
     @property
@@ -161,6 +200,9 @@ class Terms(Model):
             history=self.history,
             smoothing=self.smoothing or 1.0,
             pack_size=self.pack_size,
+            index=self.index,
+            cover=self.cover or 0.0,
+            first_date=self.first_date,
             stockout_probability=chance,
             fill_rate=rate,
             period=period,

@@ -29,24 +29,25 @@ _FEWEST_ORDERS = 10
 def demand_index(amounts: Floats, period: Period | None) -> Floats:
     """Return the index once each slot's amount is known. Slots run along the last axis.
 
-    Its averages start from the first 13 weeks. After those, no slot's index depends on a later one.
-    Steady demand is forecast without error, so it is its own index:
+    Its averages start from the first 13 weeks, or from all up to the first order if that is later.
+    After those, no slot's index depends on a later one. Steady demand is its own index:
 
     >>> demand_index(np.full(400, 20.0), "day")[[0, -1]].round(9).tolist()
     [20.0, 20.0]
     """
     horizon, start = max(_slots(_HORIZON_DAYS, period), 1), _start(period)
     totals = np.cumsum(amounts, axis=-1)
-    rate = _mean_of_averages(amounts, _RATE_HALF_LIVES, start, period)
+    last = np.maximum((totals > 0).argmax(axis=-1, keepdims=True), min(start, totals.shape[-1]) - 1)
+    first = np.take_along_axis(totals, last, axis=-1) / (last + 1)
+    rate = _mean_of_averages(amounts, first, _RATE_HALF_LIVES, period)
     forecast = rate * _seasonal_ratio(totals, rate, horizon, period)
     came = (totals[..., horizon:] - totals[..., :-horizon]) / horizon
     errors = np.abs(came - forecast[..., :-horizon])
     if not errors.shape[-1]:
         return forecast
-    start = max(start - horizon, 1)
-    unknown = np.repeat(errors[..., :start].mean(axis=-1, keepdims=True), horizon, axis=-1)
-    known = _mean_of_averages(errors, _SPREAD_HALF_LIVES, start, period)
-    return forecast + _SPREADS * np.concatenate([unknown, known], axis=-1)
+    first = errors[..., : start - horizon].mean(axis=-1, keepdims=True)
+    spread = _mean_of_averages(errors, first, _SPREAD_HALF_LIVES, period)
+    return forecast + _SPREADS * np.concatenate([first.repeat(horizon, axis=-1), spread], axis=-1)
 
 
 def too_thin(amounts: Floats, period: Period | None) -> str | None:
@@ -59,8 +60,6 @@ def too_thin(amounts: Floats, period: Period | None) -> str | None:
             f"a history with demand in only {orders} of its {slot}s is too thin to follow, "
             f"which takes {_FEWEST_ORDERS}"
         )
-    if not amounts[:start].any():
-        return f"a history with no demand in its first {start} {slot}s cannot be followed"
     return None
 
 
@@ -73,14 +72,14 @@ def _start(period: Period | None) -> int:
 
 
 def _mean_of_averages(
-    values: Floats, half_lives: tuple[tuple[int, int], ...], start: int, period: Period | None
+    values: Floats, first: Floats, half_lives: tuple[tuple[int, int], ...], period: Period | None
 ) -> Floats:
-    """Return the mean of several exponential averages, which start from the first values' mean.
+    """Return the mean of several exponential averages, which all start from `first`.
 
     Within a block, each is a running sum of values that are scaled up by their age. That is as
     exact as the recursion, since no term is negative, and needs no loop over slots.
     """
-    first, total = values[..., :start].mean(axis=-1, keepdims=True), np.zeros(values.shape)
+    total = np.zeros(values.shape)
     for days, fewest in half_lives:
         kept, latest = 0.5 ** (1 / max(_slots(days, period), fewest)), first
         decays = kept ** np.arange(1, _BLOCK + 1)
