@@ -21,6 +21,7 @@ from shared.periods import Period
 from shared.report.numbers import at_least
 from shared.terms import Kind, Terms
 from supplier_service.plant.lead_time import AnyLeadTime, LeadTime
+from supplier_service.plant.site import MachineName
 
 Graph = Mapping[str, Mapping[str, float]]
 """For each stage, the stages that it feeds, and the units of its part in one unit of each."""
@@ -129,9 +130,20 @@ class Stage(Model):
     quantity: _Quantity = 1.0
     batch: _Quantity | None = None
     stockout_probability: StockoutProbability | None = None
+    machine: MachineName | None = None
+    """The site's machine that it runs on, in place of a capacity of its own."""
+    time_per_unit: _Quantity = 1.0
+    """The time that one unit takes on that machine."""
 
     @model_validator(mode="after")
-    def _check_quantity(self) -> Self:
+    def _check_keys(self) -> Self:
+        if self.machine and self.capacity:
+            raise ValueError(
+                "has both a machine and a capacity; the machine's capacity is in the site file, "
+                "so remove one of these keys"
+            )
+        if self.time_per_unit != 1 and not self.machine:
+            raise ValueError("has a time_per_unit but no machine; name one, or remove the key")
         if isinstance(self.feeds, dict) and self.quantity != 1:
             raise ValueError("the table of feeds gives the quantities; remove the key quantity")
         return self
@@ -158,6 +170,9 @@ class Plant(Model):
 
     loosest: StockoutProbability | None = None
     """The greatest ε that the service will price or sign."""
+
+    margin: Annotated[Amount, Field(le=10)] = 0.0
+    """A share by which all hedging points are raised."""
 
     @model_validator(mode="after")
     def _check_graph(self) -> Self:

@@ -1,14 +1,14 @@
-"""Rough figures for what a plant's stock must cover, and for how long.
+"""What a plant's stock must cover, and for how long: lead times, and queues for machines.
 
-They set the burn-in and the batches of a run, and divide a shared part's hedging point among its
-uses where only the sum is given.
+Rough figures for them set the burn-in and the batches of a run, and divide a shared part's hedging
+point among its uses where only the sum is given.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from shared.arrays import Floats
+from shared.arrays import Floats, Ints
 from shared.demand.markov import MarkovProcess
 from shared.errors import InputError
 from supplier_service.plant.model import Plant, Use
@@ -25,6 +25,22 @@ def longest_path(plant: Plant) -> int:
     slots = {stage.name: stage.lead_time.longest + 1 for stage in plant.stages}
     names = ((plant.stages[use.stage].name, *use.path) for use in plant.uses)
     return max(sum(slots[name] for name in path) for path in names)
+
+
+def draw_lead_times(plant: Plant, count: int, random: np.random.Generator) -> Ints:
+    """Return `[draw, stage]`: a lead time for each stage, which all its uses share.
+
+    The draws form a Latin hypercube (McKay, Beckman and Conover 1979): each is unbiased, and
+    together they hold each value in nearly its due proportion.
+    """
+    times = np.empty((len(plant.stages), count), np.int64)
+    for row, stage in zip(times, plant.stages, strict=True):
+        law = stage.lead_time
+        row[:] = law.longest
+        if law.varies:
+            shares = (random.permutation(count) + random.random()) / count
+            row[:] = np.take(law.values, np.cumsum(law.probabilities)[:-1].searchsorted(shares))
+    return times.T
 
 
 def memory(plant: Plant, demand: MarkovProcess) -> float:

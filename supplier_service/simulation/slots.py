@@ -1,4 +1,4 @@
-"""The compiled rule that moves a plant's stocks on by one slot.
+"""The compiled rule that moves a plant's stocks on by one slot of a long run.
 
 Amounts are whole numbers of ticks, so that stocks add up exactly however long the run.
 """
@@ -76,16 +76,14 @@ class Floor(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """Stretches of slots to run in turn. A table with a single row serves for every stretch."""
+    """Stretches of slots to run in turn."""
 
     lengths: Ints
     """`[stretch]`: how many slots to run without measuring, and then how many to measure."""
     lead_times: Ints
     """`[stretch, row]`"""
     hedging_points: Ints
-    """`[stretch, row]`"""
-    orders: Ints
-    """The demand in each slot. If empty, it is drawn from the buyer's chain."""
+    """`[row]`"""
 
 
 @hot_part
@@ -105,8 +103,7 @@ def _next_state(chain: Any, state: np.uint64, counter: np.uint64) -> tuple[np.ui
 def advance(floor: Floor, schedule: Schedule, sums: Floats) -> None:
     """Run a schedule, counting each use's stockouts and adding up what each measured slot gives.
 
-    The columns of `sums` are cost, net stock, backlog, units not filled, demand and stockouts.
-    It has one row for all measured slots, or one for each.
+    `sums` are cost, backlog, units not filled and demand.
 
     Under echelon control no use waits on one downstream. So each can run a block of slots with
     its stocks in registers, and leave its successor a note of what it had in each slot.
@@ -114,19 +111,17 @@ def advance(floor: Floor, schedule: Schedule, sums: Floats) -> None:
     uses, counter, final = floor.uses, floor.random[0], len(floor.uses) - 2
     demands, nets, costs = np.empty(_BLOCK, np.int64), np.empty(_BLOCK, np.int64), np.empty(_BLOCK)
     supplies = np.full((len(uses), _BLOCK), UNLIMITED)
-    backlog_cost, slots_run, row_of_sums = 0.0, 0, 0
+    backlog_cost, points = 0.0, schedule.hedging_points
     for row in range(final + 1):
         backlog_cost += uses[row].holding_cost
 
     for stretch in range(len(schedule.lengths)):
-        times = schedule.lead_times[stretch % len(schedule.lead_times)]
-        points = schedule.hedging_points[stretch % len(schedule.hedging_points)]
+        times = schedule.lead_times[stretch]
         for measured in range(2):
             slots = schedule.lengths[stretch, measured]
             for done in range(0, slots, _BLOCK):
                 block = demands[: min(_BLOCK, slots - done)]
-                counter = _draw_demands(floor, schedule.orders[slots_run:], block, counter)
-                slots_run += len(block)
+                counter = _draw_demands(floor, block, counter)
                 costs[: len(block)], first_draw = 0.0, counter
                 for row in range(final + 1):
                     # Uses of one part repeat the same draws, so their machine fails for all.
@@ -144,21 +139,17 @@ def advance(floor: Floor, schedule: Schedule, sums: Floats) -> None:
                     )
                     uses[row].stockouts += measured * stockouts
                 if measured:
-                    _add_up(block, nets, costs, backlog_cost, sums[row_of_sums:], len(sums) > 1)
-                    row_of_sums += len(block) * (len(sums) > 1)
+                    _add_up(block, nets, costs, backlog_cost, sums)
     floor.random[0] = counter
 
 
 @hot_part
-def _draw_demands(floor: Floor, orders: Ints, demands: Ints, counter: np.uint64) -> np.uint64:
+def _draw_demands(floor: Floor, demands: Ints, counter: np.uint64) -> np.uint64:
     buyer, chain = floor.uses[-1], floor.chains[-1]
     state = buyer.state
     for slot in range(len(demands)):
-        if len(orders):
-            demands[slot] = orders[slot]
-        else:
-            state, counter = _next_state(chain, state, counter)
-            demands[slot] = chain.levels[state]
+        state, counter = _next_state(chain, state, counter)
+        demands[slot] = chain.levels[state]
     buyer.state = state
     return counter
 
@@ -209,19 +200,13 @@ def _run_use(
 
 
 @hot_part
-def _add_up(
-    demands: Ints, nets: Ints, costs: Floats, backlog_cost: float, sums: Floats, by_slot: bool
-) -> None:
+def _add_up(demands: Ints, nets: Ints, costs: Floats, backlog_cost: float, sums: Floats) -> None:
     """Echelon stocks are net of the backlog, so the cost adds that back, as in (14)."""
-    span = 1 if by_slot else len(demands)
-    for row in range(len(demands) // span):
-        cost, net, backlog, unfilled, demand, stockouts = 0.0, 0.0, 0.0, 0.0, 0.0, 0
-        for slot in range(np.uint64(row * span), np.uint64(row * span + span)):
-            stock, ordered = float(nets[slot]), float(demands[slot])
-            short = max(-stock, 0.0)
-            cost, net, backlog = cost + costs[slot], net + stock, backlog + short
-            unfilled, demand = unfilled + min(short, ordered), demand + ordered
-            stockouts += stock <= 0
-        totals = cost + backlog_cost * backlog, net, backlog, unfilled, demand, float(stockouts)
-        for column in range(len(totals)):
-            sums[row, column] += totals[column]
+    cost, backlog, unfilled, demand = 0.0, 0.0, 0.0, 0.0
+    for slot in range(len(demands)):
+        short, ordered = max(-float(nets[slot]), 0.0), float(demands[slot])
+        cost, backlog = cost + costs[slot], backlog + short
+        unfilled, demand = unfilled + min(short, ordered), demand + ordered
+    totals = cost + backlog_cost * backlog, backlog, unfilled, demand
+    for column in range(len(totals)):
+        sums[column] += totals[column]

@@ -29,6 +29,7 @@ from supplier_service.planning.network import Network
 from supplier_service.planning.problem import ServiceLevel
 from supplier_service.planning.results import Plan, Quote
 from supplier_service.planning.shortfalls import Recursions, SampledShortfalls, sample_shortfalls
+from supplier_service.plant.book import check_plant
 from supplier_service.plant.model import Plant, Stage
 
 _CAUTIOUS = (
@@ -89,6 +90,7 @@ class Solved:
 @lru_cache(maxsize=4)  # A buyer asks for the gradient at the terms whose cost it has just asked.
 def solve(plant: Plant, terms: ChainTerms) -> Solved:
     """Solve (16), or raise `UnmeetableTermsError` if the demand overloads a stage."""
+    check_plant(plant, site=None)
     plant.check_terms(terms)
     budget.keep_blas_to_one_thread()
     _compile_missing_kernels()

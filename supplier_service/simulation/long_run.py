@@ -1,24 +1,19 @@
-"""Run a plant for long under a chain's demand, or through a given series of orders.
-
-The standard errors of a long run come from the method of batch means.
-"""
+"""A long run under a chain's demand, with standard errors by the method of batch means."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from shared.arrays import Floats, Ints
-from shared.contracts.order_rule import burn_in
 from shared.demand.markov import MarkovProcess
-from shared.errors import InputError
+from supplier_service.plant.book import check_plant
 from supplier_service.plant.model import Plant
 from supplier_service.simulation.exposure import (
     HedgingPoints,
     by_use,
     final_first,
-    longest_path,
     memory,
 )
 from supplier_service.simulation.shop_floor import ShopFloor, Sums
@@ -29,8 +24,6 @@ _AFFORDABLE_BURN_IN = 1_000_000
 _SHORTEST_HOLD = 100
 _FEWEST_DRAWS = 1_000
 _STEPS_BETWEEN_INTERRUPTS = 50_000_000  # Compiled code does not hear Ctrl-C.
-_FEWEST_REPLAYS, _MOST_REPLAYS = 200, 2_000
-_AFFORDABLE_STEPS = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -90,6 +83,7 @@ def simulate(
     Lead times that vary are drawn again now and then. The plant is left to settle after each
     draw, unmeasured, so that the means are those of a mixture of plants with fixed times.
     """
+    check_plant(plant, site=None)
     plant.check_load(demand.mean)
     variance = float(demand.stationary @ (np.array(demand.levels) - demand.mean) ** 2)
     points = by_use(plant, hedging_points, mean=demand.mean, variance=variance)
@@ -104,10 +98,9 @@ def simulate(
     hold = max(2 * settle, _SHORTEST_HOLD) if varies else None
 
     total = burn_in + slots if hold is None else 2 * (burn_in + slots) + (batches + 1) * settle
-    floor = ShopFloor(plant, demand, [points], slots=total, seed=seed)
-    floor.start(floor.draw_states(1)[0])
+    floor = ShopFloor(plant, demand, points, slots=total, seed=seed)
     totals, counts, draws = np.zeros((batches + 1, len(Sums._fields))), [], []
-    for length, batch in zip([burn_in, *lengths.tolist()], totals[:, None], strict=True):
+    for length, batch in zip([burn_in, *lengths.tolist()], totals, strict=True):
         draws.append(_run_batch(floor, length, settle, hold, len(plant.uses), batch))
         counts.append(floor.stockouts)
     sums, stockouts = floor.in_products(totals[1:]), np.diff(counts, axis=0)
@@ -170,100 +163,3 @@ def _ratio_and_error(totals: Floats | Ints, sizes: Floats | Ints) -> tuple[float
     ratio = totals.sum() / sizes.sum()
     error = np.std(totals - ratio * sizes, ddof=1) / sizes.mean() / math.sqrt(len(sizes))
     return float(ratio), float(error)
-
-
-@dataclass(frozen=True, eq=False)
-class Replay:
-    """For each slot, a mean over the replays. Stocks are the final stage's, at the slot's end."""
-
-    orders: Floats
-    net_stock: Floats
-    """X: the stock on the shelf, less the backlog."""
-    backlog: Floats
-    stockouts: Floats
-    """The share of replays in which X ≤ 0."""
-    filled: Floats
-    """The units of the slot's order that were shipped in it."""
-    costs: Floats
-    """The holding cost of the whole plant."""
-    replays: int
-    first_counted: int
-    """The slots before this one count toward no mean."""
-
-    @property
-    def stockout_probability(self) -> float:
-        """The share of slots that ended with X ≤ 0."""
-        return float(self.stockouts[self.first_counted :].mean())
-
-    @property
-    def fill_rate(self) -> float:
-        """The share of units shipped in the slot in which they were ordered."""
-        ordered = self.orders[self.first_counted :].sum()
-        return float(self.filled[self.first_counted :].sum() / ordered) if ordered else 1.0
-
-    @property
-    def cost(self) -> float:
-        """The mean holding cost for one slot."""
-        return float(self.costs[self.first_counted :].mean())
-
-
-def replay(
-    plant: Plant,
-    orders: Floats | Sequence[float],
-    hedging_points: HedgingPoints,
-    *,
-    changes: Mapping[int, HedgingPoints] | None = None,
-    seed: int = 0,
-    replays: int | None = None,
-) -> Replay:
-    """Run the plant through the orders, as often as its random capacities and times call for.
-
-    Each replay draws its lead times once. It starts from full shelves, and fills its pipelines
-    on mean demand for as long as the longest path. `changes` gives other hedging points from
-    some slots on; stock carries over, and a stage above its new point starts nothing.
-
-    A machine that makes 2 in a slot takes two more slots to make up for an order of 6:
-
-    >>> from supplier_service.plant.model import Stage
-    >>> plant = Plant(stages=[Stage(name="a", holding_cost=1, capacity=MarkovProcess.constant(2))])
-    >>> replay(plant, [1, 6, 0, 0], [3]).net_stock.tolist()
-    [3.0, -1.0, 1.0, 3.0]
-    """
-    orders = np.asarray(orders, float)
-    if not orders.any():
-        raise InputError("the history has no orders to replay.")
-    firsts, plans = zip(*sorted({0: hedging_points, **(changes or {})}.items()), strict=True)
-    if firsts[0] < 0 or firsts[-1] >= len(orders):
-        raise ValueError("hedging points can change only within the history")
-    lead_in = longest_path(plant)
-    series = np.concatenate([np.full(lead_in, orders.mean()), orders])
-    lengths = np.column_stack([np.zeros(len(firsts), np.int64), np.diff([*firsts, len(orders)])])
-    lengths[0, 0] = lead_in
-
-    replays = replays or _replays_needed(plant, len(series))
-    points = [by_use(plant, plan, mean=orders.mean(), variance=orders.var()) for plan in plans]
-    floor = ShopFloor(plant, series, points, slots=len(series), seed=seed)
-    totals = np.zeros((len(orders), len(Sums._fields)))
-    for states, times in zip(
-        floor.draw_states(replays), floor.draw_lead_times(replays), strict=True
-    ):
-        floor.start(states)
-        floor.run(lengths, times[None], totals)
-    means = floor.in_products(totals / replays)
-    return Replay(
-        orders,
-        means.net_stock,
-        means.backlog,
-        means.stockouts,
-        filled=orders * (1 - means.unfilled / np.where(means.demand > 0, means.demand, 1)),
-        costs=means.cost,
-        replays=replays,
-        first_counted=burn_in(len(orders)),
-    )
-
-
-def _replays_needed(plant: Plant, slots: int) -> int:
-    if not any(s.lead_time.varies or (s.capacity and s.capacity.levels[1:]) for s in plant.stages):
-        return 1
-    affordable = _AFFORDABLE_STEPS // (slots * (len(plant.uses) + 1))
-    return min(max(affordable, _FEWEST_REPLAYS), _MOST_REPLAYS)
