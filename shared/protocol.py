@@ -1,14 +1,26 @@
 """The requests and replies. With the `Terms` that they hold, they are all that crosses the wire."""
 
+import re
+from datetime import date
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from shared.model import Amount, Model, Probability
 from shared.terms import Terms
 
 _SAME_MEAN_TOLERANCE = 1e-6
+
+
+def _written_as_a_date(value: object) -> object:
+    """Pydantic would also take a number, as seconds since 1970, and a time of midnight."""
+    if isinstance(value, date) or re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)):
+        return value
+    raise ValueError("write a date, such as 2027-01-31")
+
+
+Day = Annotated[date, BeforeValidator(_written_as_a_date), Field(strict=False)]
 
 
 class Gradient(Model):
@@ -86,6 +98,35 @@ class Offer(Comparison):
     rebate: Amount
     """What the supplier pays the buyer for each slot."""
 
+    starts: Day | None = None
+    """The contract's first day. Without it, the day of signing, in UTC."""
+
+    ends: Day | None = None
+    """Its last day. Without it, the contract runs until it is replaced or ended."""
+
+
+class Notice(Model):
+    """A buyer's wish to end a contract."""
+
+    last_day: Day | None = None
+    """Without it, the earliest that the contract's notice allows."""
+
+
+class Ending(Model):
+    """The notice that one side has given."""
+
+    last_day: date
+    """The last day on which the contract is in force."""
+
+    by: Literal["buyer", "supplier"]
+    """Who gave it."""
+
+    given_at: str
+    """When, in UTC, as ISO 8601."""
+
+    signature: str | None = None
+    """The supplier's, over the other fields and the contract's `id`."""
+
 
 class Contract(Model):
     """A signed offer."""
@@ -94,7 +135,7 @@ class Contract(Model):
     """The contract's name in the supplier's ledger."""
 
     status: Literal["signed", "superseded"]
-    """`superseded` once the same buyer has signed again for the same product."""
+    """`superseded` once it will not be in force again: replaced, run out or ended."""
 
     terms: Terms
     """The terms agreed."""
@@ -110,6 +151,43 @@ class Contract(Model):
 
     lateness: Lateness | None = None
     """The lateness that the supplier quoted for the terms, if they have a history."""
+
+    buyer: str | None = None
+    """The name under which the supplier has registered the buyer."""
+
+    starts: date | None = None
+    """Its first day. Without it, the day of signing."""
+
+    ends: date | None = None
+    """Its last day, unless it is replaced or ended sooner."""
+
+    notice_days: int | None = None
+    """How many days ahead either side must give notice to end it."""
+
+    ceiling: float | None = None
+    """The most units in `ceiling_slots` slots that the promise and the rebate cover."""
+
+    ceiling_slots: int | None = None
+    """The number of slots over which orders are added up for the `ceiling`."""
+
+    rebate_per_unit: float | None = None
+    """`rebate` over the mean demand. Where it is given it is paid, on units within the ceiling."""
+
+    signature: str | None = None
+    """The supplier's: a detached JWS (Ed25519) over every field but `status` and `ending`."""
+
+    ending: Ending | None = None
+    """The notice, once either side has given it."""
+
+
+class ContractPage(Model):
+    """Some of a buyer's contracts, in the order of signing."""
+
+    contracts: tuple[Contract, ...]
+    """As `GET /contracts/{id}` gives each."""
+
+    next: str | None = None
+    """Send this as `after` to get the next page. The last page has none."""
 
 
 class Counteroffer(Model):
