@@ -1,0 +1,140 @@
+"""The days and the volume that a contract covers.
+
+A contract never changes. Which one is in force on a day follows from the order of signing and
+from their dates, so both companies work it out alike, and no crash can leave two.
+"""
+
+import os
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from shared.arrays import Floats
+from shared.errors import InputError
+from shared.periods import Period
+from shared.protocol import Contract
+from shared.terms import Terms
+
+TODAY_VARIABLE = "SUPPLY_CONTRACTS_TODAY"
+NOTICE_DAYS = 30
+"""The notice for a contract that names none."""
+
+_DAY = timedelta(days=1)
+_HEADROOM = 1.25
+_FOUR_WEEKS: dict[Period | None, int] = {None: 28, "day": 28, "workday": 20, "week": 4}
+
+
+def today(*, local: bool = False) -> date:
+    """Return the date in UTC, by which contracts run, or on this machine's clock.
+
+    For a rehearsal, SUPPLY_CONTRACTS_TODAY gives another, or names a file that holds it.
+    """
+    if not (given := os.environ.get(TODAY_VARIABLE)):
+        return datetime.now(None if local else UTC).date()
+    try:
+        text = Path(given).read_text(encoding="utf-8") if Path(given).is_file() else given
+        return date.fromisoformat(text.strip())
+    except (OSError, ValueError):
+        cause = "is neither a date such as 2027-01-31 nor a file that holds one"
+        raise InputError(cause, place=TODAY_VARIABLE, remedy="mend or unset it") from None
+
+
+def now() -> str:
+    """Return the time on `today`, in UTC, as ISO 8601."""
+    return datetime.combine(today(), datetime.now(UTC).timetz()).isoformat(timespec="seconds")
+
+
+class Span(NamedTuple):
+    """A run of days. It has none if `last` is before `first`, and no end if `last` is None."""
+
+    first: date
+    last: date | None
+
+    def reaches(self, day: date) -> bool:
+        """Say whether it has that day or a later one."""
+        return self.last is None or self.last >= max(day, self.first)
+
+    def covers(self, day: date) -> bool:
+        """Say whether it has that day."""
+        return self.first <= day and self.reaches(day)
+
+
+def span(contract: Contract, later: Sequence[Contract] = ()) -> Span:
+    """Return a contract's days, given those signed `later` for the same buyer and product.
+
+    Each of those takes over on its own first day, for good, unless it was ended before that.
+    """
+    first = contract.starts or date.fromisoformat(contract.signed_at[:10])
+    limits = [contract.ends, contract.ending.last_day if contract.ending else None]
+    limits += [days.first - _DAY for days in map(span, later) if days.reaches(days.first)]
+    return Span(first, min(filter(None, limits), default=None))
+
+
+def in_force(contracts: Sequence[Contract], day: date) -> Contract | None:
+    """Return the contract for a day, of one buyer's for one product in the order of signing."""
+    for contract in reversed(contracts):
+        days = span(contract)
+        if days.first <= day and days.reaches(days.first):
+            return contract if days.reaches(day) else None
+    return None
+
+
+def status(
+    contract: Contract, later: Sequence[Contract], day: date
+) -> Literal["signed", "superseded"]:
+    """Return `signed` while a contract has days left. Released buyers know no third status."""
+    return "signed" if span(contract, later).reaches(day) else "superseded"
+
+
+def notice_day(contract: Contract, day: date, asked: date | None = None) -> date:
+    """Return a contract's last day after notice is given on `day`. Notice never makes it later."""
+    notice = NOTICE_DAYS if contract.notice_days is None else contract.notice_days
+    last = span(contract).last or date.max
+    earliest = min(day + notice * _DAY, last)
+    if asked and asked < earliest:
+        raise InputError(
+            f"The contract needs {notice} days' notice, so it cannot end before {earliest}."
+        )
+    return min(asked or earliest, last)
+
+
+def volume(terms: Terms, rebate: float, ends: date | None) -> dict[str, Any]:
+    """Return a contract's `ceiling`, `ceiling_slots` and `rebate_per_unit`, if it has them.
+
+    They come from the orders that were priced, and so tell nothing of the plant.
+
+    >>> demand = {"levels": [10], "transitions": [[1]]}
+    >>> terms = Terms(demand=demand, fill_rate=0.9, period="week", history=[10] * 18 + [0, 20])
+    >>> volume(terms, rebate=5, ends=date(2027, 12, 31))
+    {'ceiling': 50.0, 'ceiling_slots': 4, 'rebate_per_unit': 0.5}
+    """
+    if not (ends and terms.history) or (orders := terms.orders) is None:
+        return {}
+    slots = _FOUR_WEEKS.get(terms.period, 1)
+    return {
+        "ceiling": _HEADROOM * float(running_totals(orders, slots).max()),
+        "ceiling_slots": slots,
+        "rebate_per_unit": rebate / float(np.mean(terms.history)),
+    }
+
+
+def running_totals(orders: Floats, slots: int) -> Floats:
+    """Return each slot's order together with those of the `slots` − 1 before it."""
+    return np.convolve(orders, np.ones(min(slots, len(orders))))[: len(orders)]
+
+
+def within_ceiling(orders: Floats, ceiling: float, slots: int) -> Floats:
+    """Return the units of each order that a ceiling covers: the first to be ordered.
+
+    Units past the ceiling use none of it up, so a surge costs only its own excess.
+
+    >>> within_ceiling(np.array([10.0, 10, 50, 10, 10]), ceiling=40, slots=3).tolist()
+    [10.0, 10.0, 20.0, 10.0, 10.0]
+    """
+    covered = np.zeros(len(orders))
+    for slot, order in enumerate(orders):
+        covered[slot] = min(order, max(ceiling - covered[max(slot - slots + 1, 0) : slot].sum(), 0))
+    return covered
