@@ -8,14 +8,15 @@ import os
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from shared.arrays import Floats
+from shared.demand.drift import FOUR_WEEKS
 from shared.errors import InputError
-from shared.periods import Period
-from shared.protocol import Contract
+from shared.protocol import Contract, Ending
+from shared.report.numbers import amount
 from shared.terms import Terms
 
 TODAY_VARIABLE = "SUPPLY_CONTRACTS_TODAY"
@@ -24,7 +25,27 @@ NOTICE_DAYS = 30
 
 _DAY = timedelta(days=1)
 _HEADROOM = 1.25
-_FOUR_WEEKS: dict[Period | None, int] = {None: 28, "day": 28, "workday": 20, "week": 4}
+_NEAR = 0.9
+"""The share of a ceiling that is warned of. The priced orders reach 1 / 1.25 = 0.8 of it."""
+_WARNING_DAYS = 30
+
+
+class Dated(Protocol):
+    """As much of a contract as decides its days. The buyer's copies are read no further."""
+
+    @property
+    def id(self) -> str: ...
+    @property
+    def signed_at(self) -> str: ...
+    @property
+    def starts(self) -> date | None: ...
+    @property
+    def ends(self) -> date | None: ...
+    @property
+    def ending(self) -> Ending | None: ...
+
+
+D = TypeVar("D", bound=Dated)
 
 
 def today(*, local: bool = False) -> date:
@@ -62,7 +83,7 @@ class Span(NamedTuple):
         return self.first <= day and self.reaches(day)
 
 
-def span(contract: Contract, later: Sequence[Contract] = ()) -> Span:
+def span(contract: Dated, later: Sequence[Dated] = ()) -> Span:
     """Return a contract's days, given those signed `later` for the same buyer and product.
 
     Each of those takes over on its own first day, for good, unless it was ended before that.
@@ -73,7 +94,7 @@ def span(contract: Contract, later: Sequence[Contract] = ()) -> Span:
     return Span(first, min(filter(None, limits), default=None))
 
 
-def in_force(contracts: Sequence[Contract], day: date) -> Contract | None:
+def in_force(contracts: Sequence[D], day: date) -> D | None:
     """Return the contract for a day, of one buyer's for one product in the order of signing."""
     for contract in reversed(contracts):
         days = span(contract)
@@ -82,9 +103,7 @@ def in_force(contracts: Sequence[Contract], day: date) -> Contract | None:
     return None
 
 
-def status(
-    contract: Contract, later: Sequence[Contract], day: date
-) -> Literal["signed", "superseded"]:
+def status(contract: Dated, later: Sequence[Dated], day: date) -> Literal["signed", "superseded"]:
     """Return `signed` while a contract has days left. Released buyers know no third status."""
     return "signed" if span(contract, later).reaches(day) else "superseded"
 
@@ -101,6 +120,46 @@ def notice_day(contract: Contract, day: date, asked: date | None = None) -> date
     return min(asked or earliest, last)
 
 
+def ending_warning(contract: Dated, day: date, later: Sequence[Dated] = ()) -> str | None:
+    """Warn of a contract that is not in force on `day`, or soon ends with nothing to follow it."""
+    days, name = span(contract, later), f"Contract {contract.id}"
+    why = ""
+    if contract.ending and contract.ending.last_day == days.last:
+        why = f", by the {contract.ending.by}'s notice"
+    if not days.reaches(days.first):
+        return f"{name} was called off before its first day{why}."
+    if day < days.first:
+        return f"{name} is not in force until {days.first}."
+    if days.last is None or (days.last - day).days > _WARNING_DAYS:
+        return None
+    if day > days.last:
+        return f"{name} ended on {days.last}{why}, so its promise and its rebate no longer hold."
+    if days.last < date.max and in_force(later, days.last + _DAY):
+        return None
+    return f"{name} ends on {days.last}{why}, and no renewal follows it."
+
+
+def ceiling_warning(
+    ceiling: float | None, slots: int | None, terms: Terms, recent: Sequence[float] | Floats
+) -> str | None:
+    """Warn if orders, the latest last, are near a contract's `ceiling` in `slots`, or past it.
+
+    Earlier slots that `recent` lacks are taken to have had the mean demand.
+    """
+    if not (ceiling and slots):
+        return None
+    lacking = max(slots - len(recent), 0)
+    total = float(np.sum(recent[-slots:]) + lacking * terms.demand.mean)
+    if total < _NEAR * ceiling:
+        return None
+    return (
+        f"Orders come to {'about ' * bool(lacking)}{amount(total)} in {slots} "
+        f"{terms.period or 'slot'}{'s' * (slots > 1)}, {'past' if total > ceiling else 'near'} the "
+        f"contract's ceiling of {amount(ceiling)}. Units past it are outside the promise and earn "
+        "no rebate."
+    )
+
+
 def volume(terms: Terms, rebate: float, ends: date | None) -> dict[str, Any]:
     """Return a contract's `ceiling`, `ceiling_slots` and `rebate_per_unit`, if it has them.
 
@@ -113,7 +172,7 @@ def volume(terms: Terms, rebate: float, ends: date | None) -> dict[str, Any]:
     """
     if not (ends and terms.history) or (orders := terms.orders) is None:
         return {}
-    slots = _FOUR_WEEKS.get(terms.period, 1)
+    slots = FOUR_WEEKS[terms.period]
     return {
         "ceiling": _HEADROOM * float(running_totals(orders, slots).max()),
         "ceiling_slots": slots,
