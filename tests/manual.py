@@ -50,6 +50,7 @@ def follow(page, folder):
         "DASK_TEMPORARY_DIRECTORY": str(folder),
         "PYTHONUNBUFFERED": "1",  # So that results and warnings come in a terminal's order.
         "SUPPLY_CONTRACTS_TODAY": TODAY,
+        "XDG_CONFIG_HOME": str(folder / ".config"),
     }
     if page == README:
         subprocess.run(["git", "clone", "--quiet", ROOT, folder], check=True)

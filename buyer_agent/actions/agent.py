@@ -1,22 +1,25 @@
 """Take one buyer file to a deal, in steps that no crash or second run can make happen twice.
 
-    negotiate → save the terms → save a nonce → offer → save the contract
+    compare copies → negotiate → save the terms → save a nonce → offer → save the contract
 
 A run holds its buyer file's lock throughout, and starts after the last step that was saved.
 """
 
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 
+from buyer_agent.actions.comparing import Comparison, compare, receive
 from buyer_agent.buyer import Buyer
 from buyer_agent.client.supplier_client import SupplierClient
 from buyer_agent.contracts.deal import Deal, settle
-from buyer_agent.contracts.records import Progress, Records
+from buyer_agent.contracts.records import Copy, Progress, Records, copies_in, folders_of, locked
 from buyer_agent.negotiation import MAX_ROUNDS, Method
 from buyer_agent.negotiation.kinds import negotiate
 from buyer_agent.negotiation.results import Outcome, Round
+from shared.contracts import term
 from shared.errors import InputError, QuestionLimitError, ServiceError, SupplyContractsError
 from shared.files.reading import composed
 from shared.protocol import Contract, Counteroffer
@@ -48,6 +51,22 @@ class Agent:
     renew: bool = False
     on_wait: Callable[[str], object] = lambda _: None
     """Is told when another run holds the buyer file's lock."""
+    starts: date | None = None
+    """Without it, a contract starts on the supplier's today."""
+    ends: date | None = None
+    """Without it, one whose levels follow demand runs for a year, and any other has no end."""
+
+    def __post_init__(self) -> None:
+        if (self.starts or self.ends) and not self.sign:
+            raise InputError("--starts and --ends are the dates of a contract; give --sign too.")
+        if self.starts and self.ends and self.ends < self.starts:
+            raise InputError(f"--ends {self.ends} is before --starts {self.starts}.")
+
+    def preview(self, path: Path, buyer: Buyer, on_round: OnRound) -> Deal:
+        """Compare the contracts that are held with the supplier's copies, and negotiate afresh."""
+        compared = compare(copies_in(*folders_of(path)), self.supplier)
+        outcome = self.explore(path, buyer, on_round)
+        return Deal(buyer, outcome, held=compared.held, findings=compared.warnings)
 
     def explore(self, path: Path, buyer: Buyer, on_round: OnRound) -> Outcome:
         """Negotiate afresh, and save nothing."""
@@ -63,13 +82,17 @@ class Agent:
     def deal(self, path: Path, buyer: Buyer, on_round: OnRound = lambda _: None) -> Deal:
         """Carry on from what an earlier run saved, if it still holds, and save each step."""
         records = Records(path)
-        with records.locked(self.supplier.pause, self.on_wait):
+        waiting = f"Waiting for another run on {path} to end."
+        with locked(records.folder, self.supplier.pause, lambda: self.on_wait(waiting)):
             saved = records.load()
+            compared = self._compare(saved, records)
             name = saved.outcome.terms.product if saved else None
             if name and composed(name) == buyer.product:  # The first release did not compose it.
                 buyer = buyer.model_copy(update={"product": name})
-            progress = self._what_still_holds(buyer, saved, records) if saved else None
+            progress = self._what_still_holds(buyer, saved, records, compared) if saved else None
             resumed = progress is not None
+            if not (progress and (progress.nonce or progress.contract)):
+                self._check_dates()
             if progress:
                 for row in progress.outcome.iterations:
                     on_round(row)
@@ -82,32 +105,80 @@ class Agent:
                     outcome=self.explore(path, buyer, on_round),
                     earlier=saved.last_signed if saved else None,
                 )
-                if progress.outcome.stop_reason == "interrupted":
-                    return Deal(buyer, progress.outcome)
+            deal = Deal(
+                buyer, progress.outcome, None, None, resumed, compared.held, compared.warnings
+            )
+            if deal.interrupted:
+                return deal
+            if not resumed:
                 records.save(progress)
             answer: Contract | Counteroffer | None = progress.contract
             if self.sign and not answer and progress.outcome.improved:
+                progress = self._with_nonce(progress, records)
                 answer = self._offer(path, buyer, progress, records)
             if not isinstance(answer, Contract):
-                return Deal(buyer, progress.outcome, answer, resumed=resumed)
-            try:
-                copy = records.keep(progress, answer, buyer, self.supplier.url)
-            except InputError as error:
-                deal = Deal(buyer, progress.outcome, answer, resumed=resumed)
-                raise UnsavedError(deal, answer, error) from None
-            return Deal(buyer, progress.outcome, answer, copy, resumed)
+                return replace(deal, answer=answer)
+            return self._keep(replace(deal, answer=answer), answer, progress, records)
 
-    def _what_still_holds(self, buyer: Buyer, saved: Progress, records: Records) -> Progress | None:
-        """Return an unanswered offer, else a contract in force, else terms that stand."""
+    def _compare(self, saved: Progress | None, records: Records) -> Comparison:
+        """Compare the copies, and the last contract even if its copy has been lost."""
+        copies, signed = records.copies(), saved.last_signed if saved else None
+        if signed and signed.contract and signed.contract.id not in [copy.id for copy in copies]:
+            lost = self.supplier.as_sent(signed.contract) | {"supplier": signed.supplier}
+            copies.append(Copy.of(lost, records.path_of(signed.contract)))
+        return compare(copies, self.supplier, offer_out=bool(saved and saved.nonce))
+
+    def _keep(self, deal: Deal, contract: Contract, progress: Progress, records: Records) -> Deal:
+        """Check a new contract's signature, and save it."""
+        sent = self.supplier.as_sent(contract)
+        try:
+            if not progress.contract:
+                receive(contract, self.supplier, records.folder)
+            copy = records.keep(progress, contract, sent, deal.buyer)
+        except InputError as error:
+            held = (*deal.held, Copy.of(sent, records.path_of(contract)))
+            raise UnsavedError(replace(deal, held=held), contract, error) from None
+        except KeyboardInterrupt:
+            raise ServiceError(f"Interrupted while signing. {_UNSETTLED}") from None
+        held = deal.held
+        if contract.id not in [other.id for other in held]:
+            held += (Copy.of(sent, copy),)
+        return replace(deal, copy=copy, held=held)
+
+    def _check_dates(self) -> None:
+        """Refuse, before any question is spent, dates that the supplier would refuse."""
+        given = {key: day for key, day in (("starts", self.starts), ("ends", self.ends)) if day}
+        for key, day in given.items():
+            if day < (today := term.today()):
+                raise InputError(f"--{key} {day} is in the past; today is {today}, in UTC.")
+        if given:
+            self.supplier.check_knows(set(given))
+
+    def _asks_for(self, starts: date | None, ends: date | None) -> bool:
+        return self.starts in (None, starts) and self.ends in (None, ends)
+
+    def _what_still_holds(
+        self, buyer: Buyer, saved: Progress, records: Records, compared: Comparison
+    ) -> Progress | None:
+        """Return an unanswered offer, else a contract with days left, else terms that stand."""
         if saved.nonce:
             self._check_unanswered(buyer, saved, records)
             return saved
-        if self.renew:
-            return None
         signed = saved.last_signed
         contract = signed.contract if signed and signed.buyer == buyer.fingerprint else None
-        if contract and self.supplier.is_in_force(contract):
-            return signed
+        if contract and contract.id in compared.confirmed:
+            same = self._asks_for(contract.starts, contract.ends)
+            if not (self.renew or same):
+                raise InputError(
+                    f"Contract {contract.id} is signed for other dates; to replace it, add --renew."
+                )
+            # A renewal that has yet to start is what an earlier run of this command has signed.
+            waiting = same and self.starts and self.starts > term.today()
+            ended = any(copy.ending for copy in compared.held if copy.id == contract.id)
+            if not self.renew or (waiting and not ended):
+                return signed
+        if self.renew:
+            return None
         search = saved.buyer, saved.method, saved.max_rounds
         if saved.contract or search != (buyer.fingerprint, self.method, self.max_rounds):
             return None
@@ -124,6 +195,7 @@ class Agent:
         if not (
             self.sign
             and progress.buyer == buyer.fingerprint
+            and self._asks_for(progress.starts, progress.ends)
             and (
                 progress.supplier == self.supplier.url
                 or self._same_answers(buyer, progress.outcome)
@@ -131,8 +203,8 @@ class Agent:
         ):
             raise InputError(
                 f"{records.progress_file}: an offer to {progress.supplier} got no answer and may "
-                "have been signed; run --sign with that supplier and the buyer file as it was, "
-                "or delete this file."
+                "have been signed; run --sign with that supplier, and the dates and the buyer file "
+                "as they were, or delete this file."
             )
 
     def _same_answers(self, buyer: Buyer, outcome: Outcome) -> bool:
@@ -149,18 +221,35 @@ class Agent:
         except InputError:
             return False
 
+    def _with_nonce(self, progress: Progress, records: Records) -> Progress:
+        """Save an offer's idempotency keys and its dates before it is made."""
+        if progress.nonce:
+            return progress.model_copy(update={"supplier": self.supplier.url})
+        ends = self.ends
+        if not ends and progress.outcome.terms.index:
+            ends = _a_year_after(self.starts or term.today())
+        offer = {"nonce": secrets.token_hex(16), "supplier": self.supplier.url}
+        dates = {"starts": self.starts, "ends": ends}
+        # Without dates, the file stays as the releases before them wrote it.
+        given = {key: day for key, day in dates.items() if day or getattr(progress, key)}
+        records.save(progress := progress.model_copy(update=offer | given))
+        return progress
+
     def _offer(
         self, path: Path, buyer: Buyer, progress: Progress, records: Records
     ) -> Contract | Counteroffer:
-        """Save the idempotency keys first, and drop them only once nothing can have been signed."""
-        nonce = progress.nonce or secrets.token_hex(16)
+        """Make the offer, and drop its keys only once nothing can have been signed."""
+        assert progress.nonce
         unsigned = progress.model_copy(update={"nonce": None})
-        if not progress.nonce:
-            records.save(
-                progress.model_copy(update={"nonce": nonce, "supplier": self.supplier.url})
-            )
         try:
-            answer = settle(buyer, progress.outcome, self.supplier, nonce=nonce)
+            answer = settle(
+                buyer,
+                progress.outcome,
+                self.supplier,
+                nonce=progress.nonce,
+                starts=progress.starts,
+                ends=progress.ends,
+            )
         except (InputError, QuestionLimitError) as error:
             records.save(unsigned)
             raise type(error)(f"{path}: {error} Nothing was signed.") from None
@@ -171,3 +260,9 @@ class Agent:
         if isinstance(answer, Counteroffer):
             records.save(unsigned)
         return answer
+
+
+def _a_year_after(day: date) -> date:
+    if day.year == date.max.year:
+        return date.max
+    return date(day.year + 1, day.month, min(day.day, 28) if day.month == 2 else day.day)

@@ -52,6 +52,7 @@ _REMEDIES = {
     "not_allowed": "it answers only about the demand that it has registered for you, so have "
     "it register what buyer-agent terms prints",
     "wrong_period": "fit your history again, with the supplier's period as --period",
+    "bad_dates": "give other dates",
     "too_loose": "ask for a smaller stockout_probability or a greater fill_rate",
     "question_limit": "run the same command tomorrow, or ask it to allow more",
 }

@@ -5,7 +5,8 @@ No reply is trusted: each is checked, and so is that it answers what was asked.
 
 import json
 import math
-from datetime import UTC, datetime
+from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
 from urllib.parse import quote
@@ -14,15 +15,29 @@ import httpx
 from pydantic import BaseModel, ValidationError
 
 from buyer_agent.client.channel import Channel, NotFoundError, SchemaError
+from shared.contracts.term import now
 from shared.errors import InputError, ServiceError, SupplyContractsError
 from shared.files.validation import describe
-from shared.protocol import Comparison, Contract, Counteroffer, Gradient, Offer, Savings
+from shared.model import Model
+from shared.protocol import Comparison, Contract, Counteroffer, Gradient, Notice, Offer, Savings
 from shared.terms import Terms
 
 M = TypeVar("M", bound=BaseModel)
 
 _LARGEST_NUMBER = 1e60
 _PERIODS: dict[str, Any] = {"period": True, "baseline": {"period"}, "terms": {"period"}}
+_FEATURES = {
+    **dict.fromkeys(("index", "cover", "first_date"), "levels that follow demand"),
+    **dict.fromkeys(("starts", "ends"), "contracts with dates"),
+}
+_WITHOUT = {
+    "levels that follow demand": "fit without --follow",
+    "contracts with dates": "leave out --starts and --ends",
+}
+
+
+class _KeySet(Model):
+    keys: tuple[dict[str, Any], ...]
 
 
 class SupplierClient:
@@ -40,7 +55,9 @@ class SupplierClient:
         self.url, self._who = self._channel.url, self._channel.who
         self.warnings = self._channel.warnings
         """What to tell the user before the first call."""
+        self.has_key = bool(key.strip())
         self._knows_period = True
+        self._sent: dict[str, dict[str, Any]] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -88,22 +105,76 @@ class SupplierClient:
         status, content = self._post("/contracts", offer, {"Idempotency-Key": idempotency_key})
         if status == 200:
             return self._parsed(Counteroffer, content)
-        now = datetime.now(UTC).isoformat(timespec="seconds")
-        contract = self._parsed(Contract, content, baseline=offer.baseline, signed_at=now)
-        if (contract.terms, contract.rebate) != (self.as_understood(offer.terms), offer.rebate):
+        contract = self._contract(content, baseline=offer.baseline, signed_at=now())
+        offered = (
+            self.as_understood(offer.terms),
+            offer.rebate,
+            offer.starts or contract.starts,
+            offer.ends,
+        )
+        if (contract.terms, contract.rebate, contract.starts, contract.ends) != offered:
             raise ServiceError(
-                f'{self._who} recorded contract "{contract.id[:80]}" with other terms or another '
+                f'{self._who} recorded contract "{contract.id[:80]}" with other terms, dates or '
                 "rebate than you offered. Do not order by it; take it up with the supplier."
             )
         return contract
 
     def is_in_force(self, contract: Contract) -> bool:
         """Return whether the supplier still holds a contract as signed."""
+        theirs = self.copy_of(contract)
+        return theirs is not None and theirs.status == "signed"
+
+    def copy_of(self, contract: Contract) -> Contract | None:
+        """Return the supplier's copy of a contract, if it has one."""
         try:
             _, content = self._channel.call(f"/contracts/{quote(contract.id, safe='')}")
         except NotFoundError:
-            return False
-        return self._parsed(Contract, content, **dict(contract)).status == "signed"
+            return None
+        return self._contract(content, baseline=contract.baseline, signed_at=contract.signed_at)
+
+    def end(self, contract: Contract, last_day: date | None = None) -> Contract:
+        """Give notice, and return the contract with its ending. Doing so twice does no harm."""
+        notice = Notice(last_day=last_day).model_dump(mode="json", exclude_none=True)
+        try:
+            _, content = self._channel.call(f"/contracts/{quote(contract.id, safe='')}/end", notice)
+        except NotFoundError:
+            raise ServiceError(
+                f"{self._who} runs a release that cannot end a contract",
+                remedy="give it notice in writing, or ask it to upgrade its service",
+            ) from None
+        return self._contract(content)
+
+    def keys(self) -> list[dict[str, Any]]:
+        """Return the public keys with which the supplier signs or has signed, as JWKs."""
+        try:
+            return list(self._parsed(_KeySet, self._channel.call("/.well-known/jwks.json")[1]).keys)
+        except NotFoundError:
+            return []
+
+    def as_sent(self, contract: Contract) -> dict[str, Any]:
+        """Return a contract with any fields of a later release, which its signature covers too."""
+        known = contract.model_dump(mode="json", exclude_none=True)
+        return self._sent.get(contract.id, known) if contract.signature else known
+
+    def check_knows(self, keys: set[str]) -> None:
+        """Raise if the supplier's schema lacks one of these keys of an offer or its terms."""
+        if not (newer := sorted(keys - (self._known_keys or keys) - {"period"})):
+            return
+        feature = next(filter(None, map(_FEATURES.get, newer)), f"the key {newer[0]} in terms")
+        without = f", or {_WITHOUT[feature]}" if feature in _WITHOUT else ""
+        raise InputError(
+            f"{self._who} runs a release too old to know {feature}",
+            remedy=f"ask it to upgrade its service{without}",
+        )
+
+    def _contract(self, content: bytes, **defaults: object) -> Contract:
+        contract = self._parsed(Contract, content, **defaults)
+        try:
+            date.fromisoformat(contract.signed_at[:10])
+        except ValueError:
+            raise ServiceError(f"{self._who} sent a contract with no date of signing.") from None
+        self._sent[contract.id] = json.loads(content)
+        return contract
 
     def _post(
         self, route: str, body: Terms | Comparison, headers: dict[str, str] | None = None
@@ -119,30 +190,28 @@ class SupplierClient:
         try:
             return self._channel.call(route, document, headers)
         except SchemaError:
-            unknown = self._unknown({*document, *document.get("terms", ())})
-            if newer := sorted(unknown - {"period"}):
-                raise InputError(
-                    f"{self._who} does not know the key {newer[0]} in terms",
-                    remedy="ask it to upgrade its service",
-                ) from None
-            if not unknown:
+            keys = {*document, *document.get("terms", ())}
+            self.check_knows(keys)
+            # A gateway may hide the schema, and leaving the period out costs only one more try.
+            if "period" not in keys - self._known_keys:
                 raise
         self._knows_period = False
         return self._post(route, body, headers)
 
-    def _unknown(self, keys: set[str]) -> set[str]:
-        """Return those of the keys of an offer or its terms that the supplier's schema lacks."""
+    @cached_property
+    def _known_keys(self) -> set[str]:
+        """The keys of an offer and its terms in the supplier's schema; none if it shows none."""
         try:
             models = json.loads(self._channel.call("/openapi.json")[1])["components"]["schemas"]
-            return keys.difference(models["Terms"]["properties"], models["Offer"]["properties"])
+            return {*models["Terms"]["properties"], *models["Offer"]["properties"]}
         except (SupplyContractsError, ValueError, LookupError, TypeError, RecursionError):
-            return keys & {"period"}  # A gateway may hide the schema, and this costs one try.
+            return set()
 
     def _parsed(self, model: type[M], content: bytes, **defaults: object) -> M:
         """Return a reply as a `model`. Fields that a later supplier may add are passed over."""
         try:
             document = json.loads(
-                content, parse_float=_number, parse_int=_number, parse_constant=_number
+                content, parse_float=_number, parse_int=_whole_number, parse_constant=_number
             )
             if isinstance(document, dict):
                 document = defaults | document
@@ -155,6 +224,10 @@ class SupplierClient:
         except (ValueError, RecursionError):
             cause = "it is not JSON; check the address."
         raise ServiceError(f"{self._who} sent a reply that cannot be used: {cause}")
+
+
+def _whole_number(text: str) -> int:
+    return int(_number(text))
 
 
 def _number(text: str) -> float:

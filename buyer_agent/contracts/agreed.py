@@ -1,19 +1,38 @@
-"""Read what was agreed: from a contract's copy, from a negotiation's JSON, or from TERMS."""
+"""Find the terms to order by, and whether they are in force.
 
-from dataclasses import replace
+AGREED is a contract's copy, a product's folder of them, a folder of such folders, what
+`negotiate --json` printed, or TERMS.
+"""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from buyer_agent.buyer import Buyer
-from buyer_agent.contracts.records import copies_in
+from buyer_agent.contracts.records import (
+    COPIES,
+    PROGRESS,
+    Copy,
+    Progress,
+    copies_in,
+    folders_of,
+    with_its_fellows,
+)
 from buyer_agent.negotiation.kinds import kind_of
 from buyer_agent.negotiation.ordering import Agreed
 from buyer_agent.negotiation.results import OrderRule
+from shared.contracts import term
 from shared.errors import InputError
 from shared.files.reading import composed, read_json, validated
 from shared.model import Model
 from shared.protocol import Lateness
 from shared.terms import terms_in
+
+_NO_CONTRACT = "No contract has been signed, so this is by your starting terms."
 
 
 class _Rule(Model):
@@ -21,32 +40,146 @@ class _Rule(Model):
     lateness: Lateness | None
 
 
+@dataclass(frozen=True)
+class Agreement:
+    """The terms by which one product is ordered today."""
+
+    rule: Agreed
+    copy: Copy | None
+    """The contract, unless nobody has signed these terms."""
+    last_day: date | None
+    ending: bool
+    """Whether the contract is not in force, or soon ends with no renewal."""
+    warnings: list[str]
+    """Of its standing today. The rule has its own."""
+
+    def ceiling_warnings(self, order: float, recent: Sequence[float] = ()) -> list[str]:
+        """Warn if today's order, after the `recent` ones, comes near the ceiling or passes it."""
+        if not (copy := self.copy):
+            return []
+        orders = [*recent, order]
+        warning = term.ceiling_warning(copy.ceiling, copy.ceiling_slots, self.rule.terms, orders)
+        return [warning] if warning else []
+
+
+@dataclass(frozen=True)
+class Found:
+    """What AGREED has for one product, beside all the product's contracts that are known."""
+
+    path: Path
+    document: Any
+    copy: Copy | None
+    held: list[Copy]
+
+    @property
+    def later(self) -> list[Copy]:
+        """The contracts that were signed after this one."""
+        names = [other.id for other in self.held]
+        return self.held[names.index(self.copy.id) + 1 :] if self.copy else []
+
+
+class Agreements:
+    """What AGREED holds, for one product or for many. A file is read only once."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def of(self, buyer_file: Path, buyer: Buyer, product: str) -> Agreement:
+        """Return what to order by today. No signature is checked, so that it is quick."""
+        day = term.today()
+        found = self.find(buyer_file, product, day)
+        path, copy, content = found.path, found.copy, found.document
+        unsigned = f"Nobody has signed the terms in {path}, so the supplier has not promised them."
+        if path.name == PROGRESS:
+            content, unsigned = _starting_terms(content, buyer, path), _NO_CONTRACT
+        terms = terms_in(content, path)
+        saved = validated(_Rule, {key: content.get(key) for key in _Rule.model_fields}, path)
+        rule = kind_of(buyer).agreed(terms, saved.order_rule, saved.lateness, str(path))
+        current = term.in_force(found.held, day)
+        if copy is None:
+            if current:
+                unsigned += f" Contract {current.id} is in force; order by {current.path.parent}."
+            return Agreement(rule, None, None, False, [unsigned])
+        last_day, ending = (
+            term.span(copy, found.later).last,
+            term.ending_warning(copy, day, found.later),
+        )
+        if current and current.id != copy.id:
+            relation = (
+                "is superseded by" if current in found.later else "is not yet in force, unlike"
+            )
+            ending = f"{path} {relation} {current.path.name}; give its folder instead."
+        return Agreement(rule, copy, last_day, bool(ending), [ending] if ending else [])
+
+    def find(self, buyer_file: Path, product: str, day: date) -> Found:
+        """Return a product's part of AGREED. Of a folder, that is its contract for that day."""
+        if self._path.is_dir():
+            return self._in_folder(buyer_file, product, day)
+        content, folders = self._content, folders_of(buyer_file)
+        if isinstance(content, dict) and isinstance(content.get("products"), dict):
+            content = self._products.get(product)
+            if not isinstance(content, dict) or "terms" not in content:
+                raise InputError(f'has no terms for the product "{product}"', place=self._path)
+        if not (signed := contract_in(content)):
+            return Found(self._path, content, None, copies_in(*folders))
+        if self._path.match(COPIES):
+            folders.insert(0, self._path.parent)
+        given = Copy.of(signed, self._path)
+        held = with_its_fellows(given, *folders)
+        # The copy in the records may have a notice that came after this file was written.
+        return Found(self._path, content, next(c for c in held if c.id == given.id), held)
+
+    def _in_folder(self, buyer_file: Path, product: str, day: date) -> Found:
+        root = self._path
+        inner = root / buyer_file.stem, root / product
+        for folder in (*filter(os.path.isdir, inner), root):
+            if held := copies_in(folder):
+                copy = choose(held, day)
+                return Found(copy.path, copy.document, copy, held)
+            if (progress := folder / PROGRESS).exists():
+                return Found(progress, read_json(progress), None, [])
+        remedy = "sign one, or give the folder contracts that is beside the buyer file"
+        raise InputError(f'holds no contract for "{product}"', place=root, remedy=remedy)
+
+    @cached_property
+    def _content(self) -> Any:
+        return read_json(self._path)
+
+    @cached_property
+    def _products(self) -> dict[str, Any]:
+        return {composed(name): one for name, one in self._content["products"].items()}
+
+
+def _starting_terms(content: Any, buyer: Buyer, path: Path) -> dict[str, Any]:
+    """Return how to order without a deal, which a negotiation works out even if none is signed."""
+    progress = validated(Progress, content, path)
+    if progress.nonce or progress.last_signed:
+        cause = "a contract may have been signed, but there is no copy of it"
+        raise InputError(cause, place=path.parent, remedy="run negotiate --sign again to get it")
+    outcome = progress.outcome
+    return {
+        "terms": buyer.terms,
+        "order_rule": outcome.baseline_order_rule,
+        "lateness": outcome.baseline_lateness,
+    }
+
+
+def contract_in(content: Any) -> Any:
+    """Return the contract that a JSON document is or that a negotiation ended in, if any."""
+    if not isinstance(content, dict):
+        return None
+    return content if "id" in content and "signed_at" in content else content.get("contract")
+
+
+def choose(held: Sequence[Copy], day: date) -> Copy:
+    """Return the contract in force on a day; else the last before it, else the first to come."""
+    spans = [(term.span(copy, held[number + 1 :]), copy) for number, copy in enumerate(held)]
+    spans = sorted((one for one in spans if one[0].reaches(date.min)), key=lambda one: one[0].first)
+    begun = [copy for its, copy in spans if its.first <= day]
+    return begun[-1] if begun else spans[0][1] if spans else held[-1]
+
+
 def load_agreed(path: Path, buyer: Buyer, product: str) -> Agreed:
     """Return what the buyer is to order by."""
-    path = _file(path)
-    content = _document(path, product)
-    terms = terms_in(content, path)
-    saved = validated(_Rule, {key: content.get(key) for key in _Rule.model_fields}, path)
-    agreed = kind_of(buyer).agreed(terms, saved.order_rule, saved.lateness, str(path))
-    if path.match("contract-*.json") and path in (copies := copies_in(path.parent))[:-1]:
-        superseded = f"{path} is superseded by {copies[-1].name}; give its folder instead."
-        return replace(agreed, warnings=[*agreed.warnings, superseded])
-    return agreed
-
-
-def _file(path: Path) -> Path:
-    """Let a folder of copies stand for the latest."""
-    if not path.is_dir():
-        return path
-    if not (copies := copies_in(path)):
-        raise InputError(f"{path}: holds no contract; give contracts/NAME, for the file NAME.toml.")
-    return copies[-1]
-
-
-def _document(path: Path, product: str) -> Any:
-    content: Any = read_json(path)
-    if isinstance(content, dict) and isinstance(content.get("products"), dict):
-        content = {composed(name): one for name, one in content["products"].items()}.get(product)
-        if not isinstance(content, dict) or "terms" not in content:
-            raise InputError(f'{path}: has no terms for the product "{product}".')
-    return content
+    found = Agreements(path).of(Path(f"{product}.toml"), buyer, product)
+    return replace(found.rule, warnings=found.rule.warnings + found.warnings * bool(found.copy))

@@ -1,14 +1,18 @@
 """Settle on a rebate, and hold what came of one product's negotiation."""
 
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from buyer_agent.buyer import Buyer
+from buyer_agent.contracts.records import Copy
 from buyer_agent.negotiation.kinds import kind_of
 from buyer_agent.negotiation.results import Outcome, Signatory
+from shared.contracts import term
 from shared.limits import MAX_AMOUNT
 from shared.protocol import Contract, Counteroffer, Offer
+from shared.report.numbers import amount
 
 _WHERE_THEY_APPLY = (
     "fill_rate", "order_rule", "baseline_order_rule", "lateness", "baseline_lateness"
@@ -27,6 +31,42 @@ class Deal:
 
     resumed: bool = False
     """Whether the terms come from an earlier run."""
+
+    held: tuple[Copy, ...] = ()
+    """All the buyer's contracts for the product, this one too, in the order of signing."""
+
+    findings: tuple[str, ...] = ()
+    """Warnings from comparing those with the supplier's copies."""
+
+    @property
+    def in_force(self) -> Copy | None:
+        """The contract that is in force today, which may be an earlier one."""
+        return term.in_force(self.held, term.today())
+
+    @property
+    def standing(self) -> str:
+        """Say which terms are in force today, and which take over later."""
+        day, sentences = term.today(), []
+        for number, copy in enumerate(self.held):
+            if (days := term.span(copy, self.held[number + 1 :])).reaches(day):
+                verb = "is in force" if days.covers(day) else "will be in force"
+                until = f"to {days.last}" if days.last else "with no end"
+                sentences.append(
+                    (days.first, f"Contract {copy.id} {verb} from {days.first} {until}.")
+                )
+        lines = (
+            [] if self.in_force else ["No contract is in force today, so your starting terms are."]
+        )
+        lines += [sentence for _, sentence in sorted(sentences)]
+        if (new := self.contract) and new.ceiling and new.rebate_per_unit is not None:
+            lines.append(
+                f"The rebate is paid as {amount(new.rebate_per_unit)} a unit, on up to "
+                f"{amount(new.ceiling)} units in {new.ceiling_slots} {self.buyer.slot}"
+                f"{'s' * (new.ceiling_slots != 1)}."
+            )
+        if new and not new.signature:
+            lines.append("It has no signature, so your copy is no proof of what was agreed.")
+        return " ".join(lines)
 
     @property
     def contract(self) -> Contract | None:
@@ -47,7 +87,7 @@ class Deal:
                 "The contract records another lateness than the supplier quoted, so your "
                 "order-up-to level may be too low. Negotiate again, with --renew."
             )
-        return warnings
+        return [*warnings, *self.findings]
 
     def document(self, *, sign: bool) -> dict[str, Any]:
         """Return what `--json` prints."""
@@ -61,6 +101,8 @@ class Deal:
             document["contract"] = self.contract.model_dump(mode="json", exclude_none=True)
         elif sign:
             document["contract"] = None
+        if (standing := self.in_force) and not (self.contract and self.contract.id == standing.id):
+            document["in_force"] = standing.id
         if isinstance(self.answer, Counteroffer):
             document["counteroffer"] = self.answer.rebate
         return document
@@ -72,7 +114,13 @@ def asking_rebate(buyer: Buyer, outcome: Outcome) -> float:
 
 
 def settle(
-    buyer: Buyer, outcome: Outcome, supplier: Signatory, *, nonce: str
+    buyer: Buyer,
+    outcome: Outcome,
+    supplier: Signatory,
+    *,
+    nonce: str,
+    starts: date | None = None,
+    ends: date | None = None,
 ) -> Contract | Counteroffer:
     """Return the signed contract, or the counteroffer at which the talks ended.
 
@@ -80,7 +128,13 @@ def settle(
     """
 
     def offer(rebate: float, key: str) -> Contract | Counteroffer:
-        body = Offer(baseline=buyer.terms, terms=outcome.terms, rebate=min(rebate, MAX_AMOUNT))
+        body = Offer(
+            baseline=buyer.terms,
+            terms=outcome.terms,
+            rebate=min(rebate, MAX_AMOUNT),
+            starts=starts,
+            ends=ends,
+        )
         return supplier.offer(body, idempotency_key=key)
 
     answer = offer(asking_rebate(buyer, outcome), f"{nonce}-offer")

@@ -15,7 +15,7 @@ from buyer_agent.actions.agent import Agent
 from buyer_agent.buyer import load_buyer, load_product
 from buyer_agent.client.connection import KEY_VARIABLE
 from buyer_agent.client.supplier_client import SupplierClient
-from buyer_agent.contracts.records import Records
+from buyer_agent.contracts.records import Records, locked
 from supplier_service.ledger.buyers import add_buyer
 from tests.buyer_agent.examples import write_buyer
 from tests.buyer_agent.proxy import proxy
@@ -129,7 +129,7 @@ def test_ctrl_c_reaches_a_thread_that_waits_for_the_lock():
     path = write_buyer(Path("buyer.toml"))
     supplier = SupplierClient("http://127.0.0.1", transport=httpx.MockTransport(pytest.fail))
     supplier.cancel()
-    with Records(path).locked(pytest.fail, pytest.fail), pytest.raises(KeyboardInterrupt):
+    with locked(Records(path).folder, pytest.fail, pytest.fail), pytest.raises(KeyboardInterrupt):
         Agent(supplier, sign=True).deal(path, load_buyer(path))
 
 
