@@ -20,11 +20,14 @@ x-supplier: &supplier
     start_period: 180s
 
 # Registers the example's buyer on the first start, and leaves its key in the volume `keys`.
+# If that volume is lost and the ledger is not, the buyer gets a new key.
 x-register: &register
   <<: *program
   command: >-
-    sh -c 'test -s "$$KEY_FILE" || supplier-service buyers add example
-    --baseline /secrets/terms.json --database "$$LEDGER" > "$$KEY_FILE"'
+    sh -c 'test -s "$$KEY_FILE"
+    || supplier-service buyers add example --baseline /secrets/terms.json
+    --database "$$LEDGER" > "$$KEY_FILE"
+    || supplier-service buyers replace-key example --database "$$LEDGER" > "$$KEY_FILE"'
 
 services:
   register:

@@ -1,5 +1,6 @@
 """The requests and replies. With the `Terms` that they hold, they are all that crosses the wire."""
 
+import math
 import re
 from datetime import date
 from typing import Annotated, Literal, Self
@@ -8,9 +9,16 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from shared.model import Amount, Model, Probability
-from shared.terms import Terms
+from shared.terms import ChainTerms, Terms
+
+ROUNDING = 1e-9
+"""Two numbers are the same if they differ by less than this share."""
+
+MAY_BE_LEFT_OUT = ("period", "first_date")
+"""Keys that either of two sets of terms may lack, as those of an earlier release do."""
 
 _SAME_MEAN_TOLERANCE = 1e-6
+_NEGOTIABLE = {"stockout_probability", "fill_rate", "smoothing", "cover"}
 
 
 def _written_as_a_date(value: object) -> object:
@@ -19,6 +27,9 @@ def _written_as_a_date(value: object) -> object:
         return value
     raise ValueError("write a date, such as 2027-01-31")
 
+
+_Count = Annotated[int, BeforeValidator(lambda n: int(n) if type(n) is float and n % 1 == 0 else n)]
+"""Canonical JSON does not tell 30.0 from 30."""
 
 Day = Annotated[date, BeforeValidator(_written_as_a_date), Field(strict=False)]
 
@@ -47,9 +58,10 @@ class Comparison(Model):
         old, new = self.baseline.demand, self.terms.demand
         if self.baseline.product != self.terms.product:
             raise ValueError("baseline and terms must name the same product")
-        if len({self.baseline.period, self.terms.period} - {None}) > 1:
-            raise ValueError("baseline and terms must have the same period")
-        for key in ("history", "pack_size"):
+        for key in MAY_BE_LEFT_OUT:
+            if len({getattr(self.baseline, key), getattr(self.terms, key)} - {None}) > 1:
+                raise ValueError(f"baseline and terms must have the same {key}")
+        for key in ("history", "pack_size", "index"):
             if getattr(self.baseline, key) != getattr(self.terms, key):
                 raise ValueError(f"baseline and terms must have the same {key}")
         if self.terms.history:
@@ -59,6 +71,34 @@ class Comparison(Model):
         if abs(new.mean - old.mean) > _SAME_MEAN_TOLERANCE * old.mean:
             raise ValueError("baseline and terms must have the same mean demand")
         return self
+
+
+def varied(baseline: Terms, terms: Terms) -> Terms:
+    """Return the baseline, with what a buyer may negotiate taken from the terms.
+
+    That is the promise, the order rule and a chain's levels. These are the terms that are priced,
+    so nothing else that the terms say, or leave out, can earn a saving.
+
+    >>> chain = {"levels": [1], "transitions": [[1]]}
+    >>> baseline = Terms(demand=chain, stockout_probability=0.01, period="day")
+    >>> priced = varied(baseline, Terms(demand=chain, fill_rate=0.9))
+    >>> priced.stockout_probability, priced.fill_rate, priced.period
+    (None, 0.9, 'day')
+    """
+    changes = {
+        key: value
+        for key, value in terms
+        if key in _NEGOTIABLE and not _is_same(key, getattr(baseline, key), value)
+    }
+    if isinstance(baseline.kind, ChainTerms):
+        changes["demand"] = baseline.demand.with_levels(np.array(terms.demand.levels))
+    return baseline.model_copy(update=changes)
+
+
+def _is_same(key: str, ours: float | None, theirs: float | None) -> bool:
+    """Compare what each departs from its absence, since 1 − a fill rate is what a plan feels."""
+    absent = 1.0 if key in {"fill_rate", "smoothing"} else 0.0
+    return math.isclose(absent - (ours or absent), absent - (theirs or absent), rel_tol=ROUNDING)
 
 
 class Lateness(Model):
@@ -161,13 +201,13 @@ class Contract(Model):
     ends: date | None = None
     """Its last day, unless it is replaced or ended sooner."""
 
-    notice_days: int | None = None
+    notice_days: _Count | None = None
     """How many days ahead either side must give notice to end it."""
 
     ceiling: float | None = None
     """The most units in `ceiling_slots` slots that the promise and the rebate cover."""
 
-    ceiling_slots: int | None = None
+    ceiling_slots: _Count | None = None
     """The number of slots over which orders are added up for the `ceiling`."""
 
     rebate_per_unit: float | None = None

@@ -56,10 +56,12 @@ def connect(url, key=None, kind=httpx.Client, **options):
     return kind(base_url=url, headers=headers, trust_env=False, timeout=120, **options)
 
 
-def offer(client, name=None, *, rebate=1.0, terms=SMOOTHER, baseline=BASELINE, product=None):
+def offer(
+    client, name=None, *, rebate=1.0, terms=SMOOTHER, baseline=BASELINE, product=None, **dates
+):
     """Post an offer under the idempotency key `name`, by default a new one."""
     named = {"product": product} if product else {}
-    body = {"baseline": baseline | named, "terms": terms | named, "rebate": rebate}
+    body = {"baseline": baseline | named, "terms": terms | named, "rebate": rebate} | dates
     return client.post(
         "/contracts", json=body, headers={"Idempotency-Key": name or uuid.uuid4().hex}
     )

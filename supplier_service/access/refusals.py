@@ -6,8 +6,8 @@ REFUSALS = {
     "unauthorized": (401, "A valid key is needed, sent as Authorization: Bearer KEY."),
     "not_allowed": (
         403,
-        "The supplier answers only about orders with the mean demand, period, history and pack "
-        "size that it has registered for you and agreed to supply.",
+        "The supplier answers only about orders with the mean demand, period, history, index and "
+        "pack size that it has registered for you and agreed to supply.",
     ),
     "too_loose": (403, "The supplier does not price so loose a promise."),
     "question_limit": (
@@ -25,6 +25,7 @@ REFUSALS = {
     "wrong_period": (422, "The supplier counts time in another period than these terms."),
     "terms_cannot_be_met": (422, "The supplier cannot meet these terms."),
     "wrong_baseline": (422, "The baseline is not the one that the supplier has registered."),
+    "bad_dates": (422, "The supplier does not accept these dates."),
     "no_savings": (422, "These terms cost the supplier more than the baseline."),
     "too_many_requests": (429, "You have sent too many requests; wait and try again."),
     "internal_error": (500, "The service has failed; give its operator the X-Request-ID."),

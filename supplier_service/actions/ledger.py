@@ -1,22 +1,163 @@
-"""What the supplier's operator does with the ledger: register baselines, and find contracts."""
+"""What the supplier's operator does with the ledger: baselines, and the contracts' list and end."""
 
 from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
+import numpy as np
+
+from shared.contracts.term import span, today
+from shared.demand.drift import drift
 from shared.errors import InputError
 from shared.files.reading import composed, product_name, read_json, validated
-from shared.terms import Terms, load_terms
-from supplier_service.ledger.contracts import Entry, list_contracts
+from shared.terms import ChainTerms, HistoryTerms, Terms, load_terms
+from supplier_service.actions.book import oversold
+from supplier_service.ledger.buyers import list_baselines, withdraw_baselines
+from supplier_service.ledger.contracts import Entry, give_notice, list_contracts
 from supplier_service.ledger.database import Ledger
+from supplier_service.ledger.schema import UNNAMED, contracts
+
+_FEWEST_SLOTS = 14
+"""Fewer than this show neither that two histories overlap, nor that demand has moved."""
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Contracts, oldest first."""
+
+    entries: tuple[Entry, ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A baseline, and its orders in a slot."""
+
+    terms: Terms
+    mean: float
+    deviation: float
+    most: float
+
+
+@dataclass(frozen=True)
+class Change:
+    """A baseline that is to be registered, beside the one that it would replace."""
+
+    product: str
+    old: Outline | None
+    new: Outline
+
+
+@dataclass(frozen=True)
+class Renewal:
+    """How a buyer's new baselines differ from its registered ones."""
+
+    changes: tuple[Change, ...]
+    warnings: tuple[str, ...]
+
+
+def list_all(ledger: Ledger) -> Listing:
+    """Return every contract, with a warning for each that was changed and each capacity passed."""
+    entries = tuple(list_contracts(ledger))
+    flaws = [f"Contract {entry.contract.id} {entry.flaw}." for entry in entries if entry.flaw]
+    return Listing(entries, (*flaws, *oversold(ledger)))
 
 
 def find(ledger: Ledger, start: str) -> Entry:
     """Return the one contract whose id begins so."""
-    found = [entry for entry in list_contracts(ledger) if entry.contract.id.startswith(start)]
+    begins = contracts.c.id.startswith(start, autoescape=True)
+    found = list_contracts(ledger, begins, limit=2) if start.isprintable() else []
     if len(found) != 1 or not start:
         cause = "is not the start of one contract's id alone" if found else "is no contract's id"
         raise InputError(f'"{start}" {cause}', remedy="`supplier-service contracts` lists them")
     return found[0]
+
+
+def end(ledger: Ledger, start: str, last_day: date | None) -> Listing:
+    """Give the supplier's notice, and return the contract as it then stands."""
+    entry = give_notice(ledger, find(ledger, start), "supplier", last_day)
+    return Listing(
+        (entry,),
+        tuple(
+            f"Contract {later.id} takes over on {span(later).first}; end that one too, if you mean "
+            "to supply under none."
+            for later in entry.later
+            if span(later).reaches(today())
+        ),
+    )
+
+
+def withdraw(ledger: Ledger, buyer: str, product: str | None) -> Listing:
+    """Take a buyer's baselines out of the book, and return its contracts that stay in it."""
+    registered = [name for (_, name), terms in list_baselines(ledger, buyer).items() if terms]
+    chosen = [name for name in registered if product is None or name == composed(product)]
+    if not chosen:
+        which = "" if product is None else f' for product "{product}"'
+        raise InputError(f'Buyer "{buyer}" has no baseline{which}.')
+    withdraw_baselines(ledger, buyer, chosen)
+    staying = tuple(
+        entry
+        for entry in list_contracts(ledger, contracts.c.buyer == buyer)
+        if entry.contract.status == "signed" and (product is None or entry.product in chosen)
+    )
+    stays = "Contract {} stays in the book until it ends; `supplier-service end` gives notice."
+    return Listing(staying, tuple(stays.format(entry.contract.id) for entry in staying))
+
+
+def compare_baselines(ledger: Ledger, buyer: str, baselines: Sequence[Terms]) -> Renewal:
+    """Return what registering these would change. Every rebate is reckoned from a baseline."""
+    registered = {name: terms for (_, name), terms in list_baselines(ledger, buyer).items()}
+    changes, warnings = [], []
+    for new in baselines:
+        product = composed(new.product or UNNAMED)
+        # A baseline that names no product stands for the only one, under whatever name.
+        names = [name for name in registered if len(baselines) == 1 and UNNAMED in {name, product}]
+        old = registered.get(product) or (registered[names[-1]] if names else None)
+        changes.append(Change(product, _outline(old) if old else None, _outline(new)))
+        where = f'"{product}": ' if product else ""
+        warnings += [where + warning for warning in _doubts(old, new)] if old else []
+    return Renewal(tuple(changes), tuple(warnings))
+
+
+def _outline(terms: Terms) -> Outline:
+    match terms.kind:
+        case HistoryTerms() as kind:
+            return Outline(terms, kind.mean, float(kind.orders.std()), float(kind.orders.max()))
+        case ChainTerms(demand=chain):
+            levels, law = np.array(chain.levels), chain.stationary
+            deviation = float(law @ (levels - chain.mean) ** 2) ** 0.5
+            return Outline(terms, chain.mean, deviation, float(levels[law > 0].max()))
+
+
+def _doubts(old: Terms, new: Terms) -> Iterator[str]:
+    """Name what would raise the rebates that a buyer can earn, or that nobody has checked."""
+    misses = [(t.stockout_probability or 1, 1 - (t.fill_rate or 0)) for t in (old, new)]
+    if any(after < before for before, after in zip(*misses, strict=True)):
+        yield "The promise is stricter, so every looser one will seem to save more."
+    if old.period and new.period and old.period != new.period:
+        yield f"It counts by the {new.period}, and the registered one by the {old.period}."
+    elif old.history and new.history:
+        newer = _newer(old.history, new.history)
+        if newer is None:
+            yield "The history does not carry on from the registered one; check it in your books."
+        elif len(newer) >= _FEWEST_SLOTS:
+            moved = drift(np.array(old.history), np.array(newer), new.period)
+            if not moved.alike:
+                yield f"The {len(newer):,} new slots are unlike the earlier ones: {moved.sentence}."
+
+
+def _newer(old: tuple[float, ...], new: tuple[float, ...]) -> tuple[float, ...] | None:
+    """Return what follows the end of `old` in `new`, which may have dropped its first slots.
+
+    >>> _newer(tuple(range(20)), tuple(range(3, 22)))
+    (20, 21)
+    """
+    for start in range(len(old) - _FEWEST_SLOTS + 1):
+        if old[start] == new[0] and old[start:] == new[: len(old) - start]:
+            return new[len(old) - start :]
+    return None
 
 
 def load_baselines(path: Path) -> list[Terms]:

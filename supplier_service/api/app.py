@@ -5,6 +5,7 @@ from importlib.resources import files
 
 from fastapi import APIRouter, FastAPI, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
 
 from supplier_service.access.refusals import Refusal
@@ -60,6 +61,12 @@ _PAGE = """<!doctype html>
 """
 
 _docs = APIRouter(include_in_schema=False)
+
+
+@_docs.api_route("/", methods=["GET", "HEAD"])
+async def root() -> Response:
+    """Lead a browser to the page."""
+    return RedirectResponse("docs")
 
 
 @_docs.api_route("/docs", methods=["GET", "HEAD"])

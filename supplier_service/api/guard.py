@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
 
+from shared.contracts.term import NOTICE_DAYS
 from shared.loopback import is_loopback
 from supplier_service.access.callers import Keys, RateLimiter
 from supplier_service.access.policy import Policy
@@ -36,6 +37,8 @@ class AppState:
         open_to_anyone: bool = False,
         strict: bool = False,
         questions_per_day: int | None = None,
+        longest_term: int | None = None,
+        notice_days: int = NOTICE_DAYS,
     ) -> None:
         self.solver = solver
         self.ledger = ledger
@@ -43,9 +46,13 @@ class AppState:
         self.keys = Keys(self.threads, rate_limit)
         self.rate_limiter = RateLimiter(rate_limit)
         policy = Policy(
-            solver.plants, self.threads, strict=strict, questions_per_day=questions_per_day
+            solver.plants,
+            self.threads,
+            strict=strict,
+            questions_per_day=questions_per_day,
+            longest_term=longest_term,
         )
-        self.desk = Desk(solver, self.threads, policy)
+        self.desk = Desk(solver, self.threads, policy, notice_days)
         self.open_to_anyone = open_to_anyone
 
     @staticmethod

@@ -2,15 +2,26 @@
 
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Body, Depends, Header, Path, Request, Response
+from fastapi import APIRouter, Body, Depends, Header, Path, Query, Request, Response
 from fastapi.security import HTTPBearer
 
 from shared.model import Model
-from shared.protocol import Comparison, Contract, Counteroffer, Gradient, Offer, Problem, Savings
+from shared.protocol import (
+    Comparison,
+    Contract,
+    ContractPage,
+    Counteroffer,
+    Gradient,
+    Notice,
+    Offer,
+    Problem,
+    Savings,
+)
 from shared.terms import Terms
 from supplier_service.access.refusals import Refusal
 from supplier_service.api.guard import AppState, BuyersRoute, attended, confirm_key
-from supplier_service.ledger.contracts import Submission, find_contract
+from supplier_service.ledger.contracts import Submission
+from supplier_service.ledger.signing_keys import list_signing_keys
 
 _KEY = HTTPBearer(
     scheme_name="key",
@@ -59,6 +70,8 @@ _PAIR = {"baseline": _BASELINE, "terms": _terms(2.0, 4.0, 2.5)}
 _TERMS = _body("Uneven orders", _BASELINE)
 _COMPARISON = _body("Smoother orders with the same mean", _PAIR)
 _OFFER = _body("Smoother orders in return for a rebate", _PAIR | {"rebate": 20.0})
+_NOTICE = Body(openapi_examples={"example": {"summary": "As soon as possible", "value": {}}})
+_Id = Annotated[str, Path(description="The `id` that came with the contract.")]
 
 
 class Health(Model):
@@ -66,6 +79,35 @@ class Health(Model):
 
     status: Literal["ok"]
     """Always `ok`."""
+
+
+class PublicKey(Model):
+    """A key that checks the supplier's signatures, as a JWK (RFC 8037)."""
+
+    kty: Literal["OKP"]
+    """Always `OKP`."""
+
+    crv: Literal["Ed25519"]
+    """Always `Ed25519`."""
+
+    x: str
+    """The key itself."""
+
+    kid: str
+    """Its thumbprint (RFC 7638), by which a signature names it."""
+
+    alg: str
+    """The algorithm of its signatures."""
+
+    use: Literal["sig"]
+    """Always `sig`."""
+
+
+class PublicKeys(Model):
+    """A JWK Set."""
+
+    keys: tuple[PublicKey, ...]
+    """Every key that the supplier has had, oldest first. The last one signs."""
 
 
 @for_anyone.head("/health", include_in_schema=False)
@@ -77,6 +119,15 @@ async def health(request: Request) -> Health:
         raise Refusal("unavailable")
     await state.keys.valid(stale_seconds=0)
     return Health(status="ok")
+
+
+@for_anyone.get(
+    "/.well-known/jwks.json", response_description="The keys.", responses=_documented("unavailable")
+)
+async def public_keys(request: Request) -> PublicKeys:
+    """Return the keys that check the supplier's signatures, the replaced ones too. Needs no key."""
+    keys = await AppState.of(request).threads.read(list_signing_keys)
+    return PublicKeys(keys=tuple(PublicKey(**key.public) for key in keys))
 
 
 @for_buyers.post("/gradient", response_description="The slopes.", responses=_documented(*_SOLVING))
@@ -108,7 +159,7 @@ async def savings(request: Request, pair: Annotated[Comparison, _COMPARISON]) ->
     response_model=Contract,
     response_description="Signed, and on disk.",
     responses={200: {"model": Counteroffer, "description": "Countered. Nothing is signed."}}
-    | _documented(*_SOLVING, "idempotency_conflict", "wrong_baseline", "no_savings"),
+    | _documented(*_SOLVING, "idempotency_conflict", "bad_dates", "wrong_baseline", "no_savings"),
 )
 async def make_offer(
     request: Request,
@@ -126,8 +177,8 @@ async def make_offer(
 ) -> Response:
     """Offer terms in return for a rebate. The supplier signs, or names a rebate that it would pay.
 
-    A contract supersedes the buyer's last one for the product. To take a counteroffer, send the
-    same terms with its rebate, under a new Idempotency-Key.
+    On its first day, a contract takes over from the buyer's earlier ones for the product. To take
+    a counteroffer, send the same terms with its rebate, under a new Idempotency-Key.
     """
     submission = Submission(request.state.buyer, idempotency_key, offer)
     signing = AppState.of(request).desk.sign(submission, lambda: confirm_key(request))
@@ -137,17 +188,38 @@ async def make_offer(
 
 
 @for_buyers.get(
+    "/contracts",
+    response_model_exclude_none=True,
+    response_description="A page of contracts.",
+    responses=_documented(*_ALWAYS, "not_found"),
+)
+async def list_contracts(
+    request: Request,
+    limit: Annotated[int, Query(ge=1, le=100, description="The most on one page.")] = 20,
+    after: Annotated[str, Query(description="The `next` of the page before.")] = "",
+    product: Annotated[str, Query(description="List only those for this product.")] = "",
+) -> ContractPage:
+    """List the buyer's own contracts, in the order of signing."""
+    return await AppState.of(request).desk.contracts(request.state.buyer, limit, after, product)
+
+
+@for_buyers.get(
     "/contracts/{id}",
     response_model_exclude_none=True,
     response_description="The contract.",
     responses=_documented(*_ALWAYS, "not_found"),
 )
-async def read_contract(
-    request: Request, id: Annotated[str, Path(description="The `id` that came with the contract.")]
-) -> Contract:
+async def read_contract(request: Request, id: _Id) -> Contract:
     """Return a contract to the buyer who signed it."""
-    if id.isprintable():  # PostgreSQL cannot even look for a NUL.
-        contract = await AppState.of(request).threads.read(find_contract, request.state.buyer, id)
-        if contract:
-            return contract
-    raise Refusal("not_found")
+    return await AppState.of(request).desk.contract(request.state.buyer, id)
+
+
+@for_buyers.post(
+    "/contracts/{id}/end",
+    response_model_exclude_none=True,
+    response_description="The contract, with its `ending`.",
+    responses=_documented(*_ALWAYS, "not_found", "bad_dates", "request_timeout", "body_too_large"),
+)
+async def end_contract(request: Request, id: _Id, notice: Annotated[Notice, _NOTICE]) -> Contract:
+    """Give notice to end a contract. Notice never makes it end later, so it is safe to repeat."""
+    return await AppState.of(request).desk.end(request.state.buyer, id, notice)

@@ -1,14 +1,16 @@
-"""The commands that read and write the ledger: `buyers` and `contracts`."""
+"""The commands that read and write the ledger: `contracts`, `end`, `buyers`, `signing-keys`."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from shared.errors import InputError
-from shared.terminal import JsonFlag, new_app, print_json, tell
+from shared.errors import InputError, SupplyContractsError
+from shared.terminal import JsonFlag, new_app, print_json, tell, warn
 
 if TYPE_CHECKING:
     from supplier_service.ledger.database import Ledger
@@ -19,12 +21,15 @@ Database = Annotated[
 DEFAULT_DATABASE = "sqlite:///ledger.db"
 
 buyers = new_app("Register buyers, and look after their keys and baselines.")
+signing_keys = new_app("List and replace the keys with which contracts are signed.")
 
 
 def register(app: typer.Typer) -> None:
     """Add these commands to the command line."""
     app.command()(contracts)
+    app.command()(end)
     app.add_typer(buyers, name="buyers")
+    app.add_typer(signing_keys, name="signing-keys")
 
 
 @contextmanager
@@ -47,19 +52,86 @@ def contracts(
             metavar="ID", help="Print this contract's terms, for plan, backtest or order."
         ),
     ] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save the list.")] = None,
 ) -> None:
-    """List the signed contracts, oldest first."""
+    """List the signed contracts, oldest first, and check that none has been changed."""
+    from shared.files.writing import check_outputs, write_text
+    from supplier_service.actions.ledger import list_all
+    from supplier_service.report.ledger import contracts_csv, show_contracts
+
+    if terms is not None:
+        if csv:
+            raise InputError(
+                "--csv: saves the list, which --terms does not print; give one of them."
+            )
+        return _print_terms(database, terms)
+    with opened(database) as ledger:
+        check_outputs([csv], inputs=[Path(ledger.name)])
+        listing = list_all(ledger)
+    if csv:
+        write_text(csv, contracts_csv(listing.entries))
+    show_contracts(listing.entries, as_json=as_json)
+    warn(listing.warnings)
+    if any(entry.flaw for entry in listing.entries):
+        raise SupplyContractsError("The ledger has failed its check; restore it from a backup.")
+    return None
+
+
+def _print_terms(database: str, start: str) -> None:
     from supplier_service.actions.ledger import find
-    from supplier_service.ledger.contracts import list_contracts
-    from supplier_service.report.ledger import show_contracts
 
     with opened(database) as ledger:
-        if terms is None:
-            return show_contracts(list_contracts(ledger), as_json=as_json)
-        contract = find(ledger, terms).contract
-    if contract.status == "superseded":
-        tell("Warning: a later contract has superseded this one.")
-    return print_json(contract.terms.model_dump(exclude_none=True))
+        entry = find(ledger, start)
+    if entry.flaw:
+        raise SupplyContractsError(f"Contract {entry.contract.id} {entry.flaw}.")
+    if entry.contract.status == "superseded":
+        warn(["this contract has ended, or a later one has superseded it."])
+    priced = entry.terms.model_dump(mode="json", exclude_none=True)
+    print_json(entry.contract.terms.model_dump(mode="json", exclude_none=True) | priced)
+
+
+def end(
+    id: Annotated[str, typer.Argument(metavar="ID", help="The contract's id, or its start.")],
+    last_day: Annotated[
+        datetime | None,
+        typer.Option(
+            formats=["%Y-%m-%d"],
+            metavar="DATE",
+            help="Its last day, if later than the earliest that its notice allows.",
+        ),
+    ] = None,
+    database: Database = DEFAULT_DATABASE,
+    as_json: JsonFlag = False,
+) -> None:
+    """Give notice to end a contract. Tell the buyer: it is not told until its agent next asks."""
+    from supplier_service.actions import ledger as actions
+    from supplier_service.report.ledger import show_ending
+
+    with opened(database) as ledger:
+        ended = actions.end(ledger, id, last_day.date() if last_day else None)
+    show_ending(ended.entries[0], as_json=as_json)
+    warn(ended.warnings)
+
+
+@signing_keys.command("list")
+def list_keys(database: Database = DEFAULT_DATABASE, as_json: JsonFlag = False) -> None:
+    """List the public keys. Read the last one's name to a buyer that wants to check it."""
+    from supplier_service.ledger.signing_keys import list_signing_keys
+    from supplier_service.report.ledger import show_signing_keys
+
+    with opened(database) as ledger:
+        show_signing_keys(list_signing_keys(ledger), as_json=as_json)
+
+
+@signing_keys.command("replace")
+def replace_signing_key(database: Database = DEFAULT_DATABASE, as_json: JsonFlag = False) -> None:
+    """Sign with a new key from now on, on every server. What the old ones signed still holds."""
+    from supplier_service.ledger import signing_keys as keys
+    from supplier_service.report.ledger import show_signing_keys
+
+    with opened(database) as ledger:
+        keys.replace_signing_key(ledger)
+        show_signing_keys(keys.list_signing_keys(ledger), as_json=as_json)
 
 
 def _checked(name: str) -> str:
@@ -92,19 +164,54 @@ def add(name: Name, baseline: Baseline, database: Database = DEFAULT_DATABASE) -
 
 
 @buyers.command()
-def update(name: Name, baseline: Baseline, database: Database = DEFAULT_DATABASE) -> None:
-    """Register new baselines for a buyer. Its other products keep theirs."""
-    from supplier_service.actions.ledger import load_baselines
+def update(
+    name: Name,
+    baseline: Baseline,
+    database: Database = DEFAULT_DATABASE,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only show how they differ from the registered ones.")
+    ] = False,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="Do not ask first, even at a terminal.")
+    ] = False,
+) -> None:
+    """Show how a buyer's new baselines differ, and register them. Other products keep theirs."""
+    from supplier_service.actions.ledger import compare_baselines, load_baselines
     from supplier_service.ledger.buyers import update_baselines
+    from supplier_service.report.ledger import show_renewal
 
     baselines = load_baselines(baseline)
     with opened(database) as ledger:
+        renewal = compare_baselines(ledger, name, baselines)
+        show_renewal(renewal)
+        warn(renewal.warnings)
+        asks = not yes and sys.stdin and sys.stdin.isatty() and sys.stdout.isatty()
+        if dry_run or (asks and not typer.confirm("Register?")):
+            tell("Nothing has been registered.")
+            raise typer.Exit(0 if dry_run else 1)
         update_baselines(ledger, name, baselines)
     tell(f'Baselines registered for "{name}": {len(baselines)}.')
 
 
+@buyers.command()
+def withdraw(
+    name: Name,
+    product: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this product's, and not all.")
+    ] = None,
+    database: Database = DEFAULT_DATABASE,
+) -> None:
+    """Take out of the book the baselines of a buyer that no longer orders. Its contracts stand."""
+    from supplier_service.actions import ledger as actions
+
+    with opened(database) as ledger:
+        staying = actions.withdraw(ledger, name, product)
+    tell(f'Withdrawn. "{name}" can sign again once `buyers update` has registered a baseline.')
+    warn(staying.warnings)
+
+
 @buyers.command("list")
-def list_all(database: Database = DEFAULT_DATABASE, as_json: JsonFlag = False) -> None:
+def list_registered(database: Database = DEFAULT_DATABASE, as_json: JsonFlag = False) -> None:
     """List the buyers."""
     from supplier_service.ledger.buyers import list_buyers
     from supplier_service.report.ledger import show_buyers

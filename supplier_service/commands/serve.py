@@ -8,7 +8,7 @@ import typer
 
 from shared.errors import InputError
 from shared.loopback import is_loopback
-from shared.terminal import tell
+from shared.terminal import tell, warn
 from supplier_service.commands.ledger import DEFAULT_DATABASE, Database
 
 if TYPE_CHECKING:
@@ -58,6 +58,23 @@ def serve(
             "--strict sets a default.",
         ),
     ] = None,
+    longest_term: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="DAYS",
+            help="Sign only contracts that end within so many days of their start.",
+        ),
+    ] = None,
+    notice_days: Annotated[
+        int,
+        typer.Option(
+            min=0,
+            max=3_650,
+            metavar="DAYS",
+            help="The notice with which either side may end a new contract.",
+        ),
+    ] = 30,
     rate_limit: Annotated[
         int, typer.Option(min=1, help="The most requests a second from one buyer.")
     ] = 200,
@@ -77,8 +94,9 @@ def serve(
     if strict and open_to_anyone:
         raise InputError("--strict: answers only registered buyers; leave out --open-to-anyone.")
     catalogue = read_catalogue(plant)
-    for line in (*catalogue.notes, *(f"Warning: {warning}" for warning in catalogue.warnings)):
-        tell(line)
+    for note in catalogue.notes:
+        tell(note)
+    warn(catalogue.warnings)
     solver = Solver(catalogue.plants, _backend(scheduler))
     address = server.resolve(host)
     server.check_certificate(tls_cert, tls_key)
@@ -96,6 +114,8 @@ def serve(
             open_to_anyone=open_to_anyone,
             strict=strict,
             questions_per_day=questions_per_day,
+            longest_term=longest_term,
+            notice_days=notice_days,
         )
         with server.listen(address, port) as listener:
             if metrics_port:

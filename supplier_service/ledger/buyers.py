@@ -5,20 +5,31 @@ import secrets
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 from sqlalchemy import Connection, bindparam, exists, func, select
 from sqlalchemy.exc import IntegrityError
 
+from shared.contracts.term import now
 from shared.errors import InputError
 from shared.files.reading import composed
 from shared.terms import Terms
 from supplier_service.ledger.database import Ledger
-from supplier_service.ledger.schema import ANONYMOUS, UNNAMED, baselines, buyers, now, questions
+from supplier_service.ledger.schema import (
+    ANONYMOUS,
+    UNNAMED,
+    WITHDRAWN,
+    baselines,
+    buyers,
+    questions,
+)
 
 _HOLDER = select(
     select(buyers.c.name).where(buyers.c.key_hash == bindparam("key_hash")).scalar_subquery(),
     exists(buyers.select()),
 )
+_ANY = baselines.alias()
+_LATEST = select(func.max(_ANY.c.number)).group_by(_ANY.c.buyer, _ANY.c.product)
 
 
 @dataclass(frozen=True)
@@ -36,7 +47,7 @@ def add_buyer(ledger: Ledger, name: str, terms: Sequence[Terms]) -> str:
     """Register a buyer with its baselines, and return its key."""
     key = _new_key()
     try:
-        with ledger.transaction() as connection:
+        with ledger.exclusive() as connection:
             row = {"name": name, "key_hash": hashed(key), "added_at": now()}
             connection.execute(buyers.insert(), row)
             _append_baselines(connection, name, terms)
@@ -61,15 +72,35 @@ def revoke_key(ledger: Ledger, name: str) -> None:
 
 def update_baselines(ledger: Ledger, name: str, terms: Sequence[Terms]) -> None:
     """Put these baselines in force. The buyer's other products keep theirs."""
-    with ledger.transaction() as connection:
+    with ledger.exclusive() as connection:
         _require(ledger, connection, name)
         _append_baselines(connection, name, terms)
 
 
+def withdraw_baselines(ledger: Ledger, name: str, products: Sequence[str]) -> None:
+    """Leave the buyer with no baseline for these products. Its contracts stand."""
+    rows = [{"product": product, "terms": WITHDRAWN} for product in products]
+    with ledger.exclusive() as connection:
+        connection.execute(baselines.insert().values(buyer=name, registered_at=now()), rows)
+
+
+def list_baselines(ledger: Ledger, name: str | None = None) -> dict[tuple[str, str], Terms | None]:
+    """Return the latest by buyer and product, in the order of registering; None if withdrawn."""
+    query = select(baselines).where(baselines.c.number.in_(_LATEST)).order_by(baselines.c.number)
+    with ledger.transaction() as connection:
+        if name is not None:
+            _require(ledger, connection, name)
+            query = query.where(baselines.c.buyer == name)
+        rows = connection.execute(query).all()
+    return {(row.buyer, row.product): _baseline(row.terms) for row in rows}
+
+
 def list_buyers(ledger: Ledger) -> list[RegisteredBuyer]:
     """Return every buyer ever registered, in order of name."""
-    products = select(func.count(baselines.c.product.distinct())).where(
-        baselines.c.buyer == buyers.c.name
+    products = select(func.count()).where(
+        baselines.c.buyer == buyers.c.name,
+        baselines.c.number.in_(_LATEST),
+        baselines.c.terms != WITHDRAWN,
     )
     query = select(
         buyers.c.name, buyers.c.key_hash.is_(None), products.scalar_subquery(), buyers.c.added_at
@@ -101,8 +132,18 @@ def baseline_in_force(ledger: Ledger, name: str, products: Sequence[str]) -> Ter
         .limit(1)
     )
     with ledger.transaction() as connection:
-        terms = connection.scalar(query)
-    return None if terms is None else Terms.model_validate_json(terms)
+        text = connection.scalar(query)
+    return _baseline(text or WITHDRAWN)
+
+
+@lru_cache(maxsize=256)  # Every question of a negotiation reads the same baseline.
+def stored_terms(text: str) -> Terms:
+    """Return the terms that a column holds."""
+    return Terms.model_validate_json(text)
+
+
+def _baseline(text: str) -> Terms | None:
+    return None if text == WITHDRAWN else stored_terms(text)
 
 
 def _new_key() -> str:

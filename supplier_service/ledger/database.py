@@ -52,6 +52,16 @@ class Ledger:
             cause = str(error.orig).partition("\n")[0]
             raise ServiceError(f"The ledger {self.name} cannot be used: {cause}.") from None
 
+    @contextmanager
+    def exclusive(self) -> Iterator[Connection]:
+        """Lend a transaction during which no server changes the book or the signing keys."""
+        with self.transaction() as connection:
+            sqlite = connection.dialect.name == "sqlite"
+            connection.exec_driver_sql(
+                "BEGIN IMMEDIATE" if sqlite else "SELECT pg_advisory_xact_lock(7311062)"
+            )
+            yield connection
+
     def migrate(self) -> bool:
         """Bring the tables up to date, and return whether the ledger is a new one."""
         config = Config()
@@ -151,6 +161,7 @@ def _sqlite(url: URL) -> Engine:
 def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
     connection.execute("PRAGMA journal_mode = WAL")  # Keys can be checked during a write.
     connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA secure_delete = ON")  # A replaced key must not linger in the file.
 
 
 def _postgresql(url: URL) -> Engine:

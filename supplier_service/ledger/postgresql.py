@@ -29,6 +29,8 @@ def new_engine(url: URL, lock_wait_seconds: int, **pool: Any) -> Engine:
         connection = Connection.connect(*args, **keys)
         connection.execute(f"SET lock_timeout = '{lock_wait_seconds}s'")
         connection.execute("SET synchronous_commit = on")
+        # Else a server that is frozen or cut off as it signs would keep the others from signing.
+        connection.execute(f"SET idle_in_transaction_session_timeout = '{3 * SILENCE_SECONDS}s'")
         connection.commit()
         return connection
 

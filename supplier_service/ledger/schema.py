@@ -1,7 +1,5 @@
 """The ledger's tables. A change here needs a migration beside it."""
 
-from datetime import UTC, datetime
-
 from sqlalchemy import Column, Double, Index, Integer, MetaData, Table, Text, UniqueConstraint
 
 ANONYMOUS = ""
@@ -9,6 +7,9 @@ ANONYMOUS = ""
 
 UNNAMED = ""
 """The product of a baseline that names none."""
+
+WITHDRAWN = "null"
+"""The terms of a row that leaves a buyer with no baseline for its product."""
 
 metadata = MetaData()
 
@@ -20,8 +21,7 @@ buyers = Table(
     Column("added_at", Text, nullable=False),
 )
 
-# Of the baselines and the contracts of one buyer and product, the highest number is in force.
-# So a writer only ever appends, and servers need no lock on each other.
+# Of the baselines of one buyer and product, the highest number is in force.
 baselines = Table(
     "baselines",
     metadata,
@@ -46,7 +46,39 @@ contracts = Table(
     Column("savings", Double, nullable=False),
     Column("signed_at", Text, nullable=False),
     Column("lateness", Text),  # NULL for terms without a history.
+    # The rest are NULL for a contract that is older than signatures.
+    Column("starts", Text),
+    Column("ends", Text),
+    Column("notice_days", Integer),
+    Column("ceiling", Double),
+    Column("ceiling_slots", Integer),
+    Column("rebate_per_unit", Double),
+    Column("signature", Text),  # Of the contract as the buyer has it.
+    Column("bottleneck", Text),
+    Column("capacity", Double),
+    Column("seal", Text),  # A signature of the whole row, with what the buyer does not see.
     Index("contracts_in_force", "buyer", "product", "number"),
+)
+
+endings = Table(
+    "endings",
+    metadata,
+    Column("number", Integer, primary_key=True),
+    Column("contract", Text, nullable=False),
+    Column("last_day", Text, nullable=False),
+    Column("given_by", Text, nullable=False),
+    Column("given_at", Text, nullable=False),
+    Column("signature", Text, nullable=False),
+    Index("endings_of_contract", "contract"),
+)
+
+signing_keys = Table(
+    "signing_keys",
+    metadata,
+    Column("number", Integer, primary_key=True),
+    Column("public", Text, nullable=False),
+    Column("private", Text),  # NULL once replaced.
+    Column("made_at", Text, nullable=False),
 )
 
 answers = Table(
@@ -70,8 +102,3 @@ questions = Table(
     Column("terms_hash", Text, nullable=False),
     UniqueConstraint("buyer", "product", "terms_hash"),
 )
-
-
-def now() -> str:
-    """Return the time as the ledger keeps it: UTC, in ISO 8601."""
-    return datetime.now(UTC).isoformat(timespec="seconds")

@@ -119,6 +119,8 @@ def test_the_buyers_command_signs_with_a_supplier_that_no_stranger_can_use(tmp_p
     port = free_port()
     machine = Machine(tmp_path, {"//supplier:": "//127.0.0.1:", "8000": port})
     assert ["Registered" in machine.run("register") for _ in range(2)] == [True, False]
+    shutil.rmtree(tmp_path / "keys")  # The volume is lost, and the ledger is not.
+    assert ["Replaced" in machine.run("register") for _ in range(2)] == [True, False]
     with machine.started("supplier"), connect(f"http://127.0.0.1:{port}") as stranger:
         machine.wait_until_healthy("supplier")
         assert stranger.post("/gradient", json={}).status_code == 401

@@ -42,7 +42,7 @@ def test_savings_are_those_of_the_history_and_the_gradient_that_of_the_chain(cli
 
 def test_replies_to_terms_without_the_newer_keys_have_none_of_them(client):
     signed = offer(client)
-    assert signed.json().keys() == {"id", "status", "terms", "rebate", "baseline", "signed_at"}
+    assert signed.json().keys().isdisjoint({"lateness", "ends", "ceiling", "rebate_per_unit"})
     assert (signed.json()["terms"], signed.json()["baseline"]) == (SMOOTHER, BASELINE)
     assert client.get(f"/contracts/{signed.json()['id']}").text == signed.text
 

@@ -1,5 +1,8 @@
+from datetime import timedelta
+
 import pytest
 
+from shared.contracts.term import today
 from supplier_service.access.refusals import REFUSALS
 from tests.service_generated_client import check_a_generated_client
 from tests.service_in_thread import service_in_thread
@@ -13,16 +16,24 @@ def schema(client):
 
 
 def test_every_example_works_when_sent(client, schema):
-    statuses = {}
+    statuses, signed = {}, None
     for route, methods in schema["paths"].items():
         if operation := methods.get("post"):
             content = operation["requestBody"]["content"]["application/json"]
             headers = {
-                p["name"]: p["schema"]["examples"][0] for p in operation.get("parameters", [])
+                p["name"]: p["schema"]["examples"][0]
+                for p in operation.get("parameters", [])
+                if p["in"] == "header"
             }
             (example,) = content["examples"].values()
-            statuses[route] = client.post(route, json=example["value"], headers=headers).status_code
-    assert statuses == {"/gradient": 200, "/savings": 200, "/contracts": 201}
+            reply = client.post(route.format(id=signed), json=example["value"], headers=headers)
+            statuses[route], signed = reply.status_code, reply.json().get("id")
+    assert statuses == {
+        "/gradient": 200,
+        "/savings": 200,
+        "/contracts": 201,
+        "/contracts/{id}/end": 200,
+    }
 
 
 def test_everything_is_described_and_every_refusal_is_a_problem(schema):
@@ -41,9 +52,18 @@ def test_the_reference_lists_every_code():
     assert [c for c, (status, _) in REFUSALS.items() if f"| {status} | `{c}` |" not in page] == []
 
 
-def test_a_generated_client_gets_a_gradient_and_signs(database, tmp_path, schema):
+def test_a_generated_client_can_use_every_route(database, tmp_path, schema):
     with service_in_thread(database) as service:
-        check_a_generated_client(schema, service.url, register(service, "acme"), tmp_path)
+        key = register(service, "acme")
+        package, route, models = check_a_generated_client(schema, service.url, key, tmp_path)
+        with package.AuthenticatedClient(service.url, key, httpx_args={"trust_env": False}) as api:
+            (contract,) = route("list_contracts")(client=api, limit=5).contracts
+            assert contract.starts == today()
+            notice = models.Notice(last_day=today() + timedelta(days=40))
+            ended = route("end_contract")(contract.id, client=api, body=notice)
+            assert (ended.ending.last_day, ended.ending.by) == (notice.last_day, "buyer")
+            (public,) = route("public_keys", "service")(client=api).keys
+            assert public.crv == "Ed25519"
 
 
 @pytest.mark.slow

@@ -1,9 +1,11 @@
 """Every test here that takes `database` runs on both SQLite and PostgreSQL."""
 
+import sys
 import uuid
 
 import pytest
 
+from supplier_service.cli import main
 from tests.service_in_thread import service_in_thread
 from tests.service_support import postgresql
 
@@ -37,3 +39,27 @@ def database(request, tmp_path):
 def service(database):
     with service_in_thread(database) as service:
         yield service
+
+
+@pytest.fixture
+def calendar(monkeypatch):
+    """Return a function that sets today's date. It starts as 2027-01-04."""
+
+    def calendar(day):
+        monkeypatch.setenv("SUPPLY_CONTRACTS_TODAY", str(day))
+
+    calendar("2027-01-04")
+    return calendar
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        monkeypatch.setattr(sys, "argv", ["supplier-service", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return command

@@ -4,30 +4,15 @@ import json
 import re
 import shutil
 import socket
-import sys
 
 import pytest
 
 from shared.errors import ServiceError
 from supplier_service.api import server
-from supplier_service.cli import main
 from tests.service_support import BASELINE, PLANT, ROUGHER, SMOOTHER, connect, offer, with_history
 from tests.support import PAPER, free_port
 
 TERMS = PAPER / "terms.json"
-
-
-@pytest.fixture
-def command(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def command(*arguments):
-        monkeypatch.setattr(sys, "argv", ["supplier-service", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return command
 
 
 @pytest.mark.parametrize("database", ["sqlite", "postgresql", "SQL_ASCII"], indirect=True)
