@@ -6,15 +6,19 @@ turns it into the one that it is.
 
 import hashlib
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, StrictBool, ValidationInfo, field_validator, model_validator
 
 from shared.arrays import Floats
 from shared.contracts.order_rule import burn_in
+from shared.demand.index import VERSION, too_thin
 from shared.demand.markov import Demand
 from shared.demand.state_rule import StateRule
 from shared.errors import InputError
@@ -34,6 +38,7 @@ _PerState = Annotated[tuple[Amount, ...], Field(max_length=MAX_STATES)]
 _FIRST_FIELDS = {"product", "least_levels", "greatest_levels", "service", "state_rule"}
 """The optional fields of the first format, which a fingerprint counts even if they are None."""
 _FEW_SHORTAGES = 5
+_GREATEST_MARGIN = 10
 _PER_STATE_KEYS = ("adjustment_costs", "least_levels", "greatest_levels")
 
 
@@ -64,6 +69,9 @@ class Stock(Model):
     loosest: StockoutProbability = 0.25
     storage: Amount | None = None
     pack_size: Annotated[Amount, Field(ge=MIN_MEAN_DEMAND)] | None = None
+
+    margin: Annotated[Amount, Field(le=_GREATEST_MARGIN)] | None = None
+    """The share by which the order-up-to level is raised, as a backtest may advise."""
 
     def too_short(self, periods: int, unit: str) -> str | None:
         """Say why a history of this length cannot be negotiated on, if it cannot."""
@@ -115,9 +123,20 @@ class Buyer(Model):
     period: Period | None = None
     history: History | None = None
     first_date: date | None = None
-    """The date of the history's first slot, for the report."""
+    """The date of the history's first slot. It is sent only if levels follow demand."""
 
     stock: Stock | None = None
+
+    follow: StrictBool | None = None
+    """Whether both companies' levels follow demand."""
+
+    leave_out: tuple[
+        Annotated[int, Field(strict=True, ge=1)] | Annotated[date, Field(strict=True)], ...
+    ] = ()
+    """Slots whose demand will not recur. Those of the history hold a usual amount already."""
+
+    hold: str | None = None
+    """Why a catalogue's `--sign` should pass this product over."""
 
     @field_validator(*_PER_STATE_KEYS, mode="before")
     @classmethod
@@ -166,12 +185,16 @@ class Buyer(Model):
                 raise ValueError(f"{key} is not for a buyer with [stock]; remove one of them")
         if complaint := stock.too_short(len(self.history), self.slot):
             raise ValueError(complaint)
+        if self.follow and (cause := too_thin(np.array(self.history), self.period)):
+            raise ValueError(f"{cause}; fit a longer history, or remove follow")
 
     def _check_states(self) -> None:
         if self.adjustment_costs is None:
             raise ValueError("adjustment_costs is missing; give it, or a [stock] table")
         if self.history or self.first_date:
             raise ValueError("history and first_date are for a buyer with [stock]; remove them")
+        if self.follow or self.leave_out:
+            raise ValueError("follow and leave_out are for a buyer with [stock]; remove them")
         states, rule = len(self.demand.levels), self.state_rule
         for key in _PER_STATE_KEYS:
             values = getattr(self, key)
@@ -213,6 +236,8 @@ class Buyer(Model):
             history=self.history,
             smoothing=1.0 if self.stock else None,
             pack_size=self.stock.pack_size if self.stock else None,
+            index=VERSION if self.follow else None,
+            first_date=self.first_date if self.follow else None,
         )
 
     @property
@@ -220,9 +245,13 @@ class Buyer(Model):
         """A digest that changes with the file's values, but not with its comments or layout.
 
         Saved progress holds it, so it must stay the same from release to release. A later
-        field is therefore None unless the file gives it, and counts only then.
+        field is therefore None unless the file gives it, and counts only then. Two have
+        no bearing on a negotiation, so that changing them signs nothing anew.
         """
-        unused = {key for key, value in self if value is None and key not in _FIRST_FIELDS}
+        absent = (key for key, value in self if value is None and key not in _FIRST_FIELDS)
+        unused: dict[str, Any] = dict.fromkeys((*absent, "leave_out", "hold"), True)
+        if self.stock and self.stock.margin is None:
+            unused["stock"] = {"margin"}
         return hashlib.sha256(self.model_dump_json(exclude=unused).encode()).hexdigest()
 
     @property
@@ -265,11 +294,30 @@ def load_product(path: Path) -> Buyer:
     return validated(Buyer, content | {"product": name}, path)
 
 
+@dataclass(frozen=True)
+class Product:
+    """A buyer file that has not been read yet, so that a bad one need not stop a catalogue."""
+
+    path: Path
+    loaded: Callable[[], Buyer]
+
+
+def load_buyers(path: Path) -> dict[str, Product]:
+    """Return the products of a folder by name, or that of one file."""
+    if path.is_dir():
+        files = product_files(path)
+        return {name: Product(file, partial(load_product, file)) for name, file in files.items()}
+    buyer = load_buyer(path)
+    return {buyer.product or product_name(path): Product(path, lambda: buyer)}
+
+
 def starting_terms(path: Path) -> object:
     """Return, in its JSON form, what a supplier registers for a BUYER file or a folder of them."""
 
     def document(buyer: Buyer) -> dict[str, Any]:
-        return buyer.terms.model_dump(mode="json", exclude_none=True)
+        # The first release has no `period`, and its files give one only in [state_rule].
+        unknown = set() if buyer.period else {"period"}
+        return buyer.terms.model_dump(mode="json", exclude_none=True, exclude=unknown)
 
     if path.is_dir():
         return [document(load_product(file)) for file in product_files(path).values()]
