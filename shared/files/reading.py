@@ -5,7 +5,9 @@ import json
 import re
 import tomllib
 import unicodedata
+import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -39,6 +41,7 @@ _STRING_OR_COMMENT = re.compile(
     re.DOTALL,
 )
 _LONG_KEY = re.compile(rf"\.[ \t]*[\w-]+(?:[ \t]*\.[ \t]*[\w-]+){{{MAX_KEY_PARTS - 1}}}")
+_LIST_OF_NUMBERS = re.compile(r" = (\[\n(?: [-+.,\de \[\]]*+\n)*? [-+.,\de \[\]]*[\d\]]),\n]")
 
 
 def read_bytes(path: Path, *, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -87,6 +90,29 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _load_toml(text: str) -> dict[str, Any]:
+    """Leave lists of numbers, as `fit` writes them, to `json`, which is twenty times as quick."""
+    lists: dict[str, Any] = {}
+
+    def lift(found: re.Match[str]) -> str:
+        lists[mark := uuid.uuid4().hex] = json.loads(found[1] + "]")
+        return f' = "{mark}"'
+
+    def restore(table: dict[str, Any]) -> dict[str, Any]:
+        for key, value in table.items():
+            if isinstance(value, str) and value in lists:
+                table[key] = lists.pop(value)
+            elif isinstance(value, dict):
+                restore(value)
+        return table
+
+    with suppress(ValueError):  # The whole text is then parsed, so that an error names its line.
+        content = restore(_parse_toml(_LIST_OF_NUMBERS.sub(lift, text)))
+        if not lists:  # Else one was in a string, or in an array of tables.
+            return content
+    return _parse_toml(text)
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
     """Refuse a long dotted key first: `tomllib` takes time and memory of its length squared."""
     bare = _STRING_OR_COMMENT.sub(lambda found: "x" + "\n" * found[0].count("\n"), text)
     if key := _LONG_KEY.search(bare):

@@ -164,3 +164,26 @@ def test_a_refusal_leaves_no_new_folder(tmp_path, second):
     with pytest.raises(InputError):
         write_new({tmp_path / name: "new" for name in names}, inputs=[], force=False)
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["empty", "old"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "history = [\n    1, 2.5,\n    1e+20, -0.0,\n]\n[demand]\nrows = [\n    [0.5, 1],\n]\n",
+        "history = [\n    +1, 2,\n]\n",
+        'note = """\nhistory = [\n    1, 2,\n]\n"""\n',
+        "[[stages]]\nlevels = [\n    1, 2,\n]\n",
+    ],
+)
+def test_lists_of_numbers_are_read_as_toml_has_them(tmp_path, text):
+    (tmp_path / "file.toml").write_text(text)
+    assert repr(read_toml(tmp_path / "file.toml")) == repr(tomllib.loads(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "line"), [("a = [\n    1,\n    2,\n]\nb = ?\n", 5), ("# a = [\n    1,\n]\n", 2)]
+)
+def test_a_slip_near_a_list_of_numbers_is_named_by_its_own_line(tmp_path, text, line):
+    (tmp_path / "file.toml").write_text(text)
+    with pytest.raises(InputError, match=f"line {line},"):
+        read_toml(tmp_path / "file.toml")
