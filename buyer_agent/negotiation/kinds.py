@@ -71,6 +71,11 @@ class Kind(ABC):
 
     buyer: Buyer
 
+    @property
+    def transit_time(self) -> int:
+        """The slots from the supplier's shelf to the buyer's, as far as they are known."""
+        return 0
+
     @abstractmethod
     def objective(self, supplier: Supplier, method: Method) -> Objective:
         """Return the search that suits this buyer."""
@@ -139,6 +144,10 @@ class StockBuyer(Kind):
 
     stock: Stock
     history: tuple[float, ...]
+
+    @property
+    def transit_time(self) -> int:
+        return self.stock.transit_time
 
     def objective(self, supplier: Supplier, method: Method) -> Objective:
         if method is not Method.CONDITIONAL_GRADIENT:
