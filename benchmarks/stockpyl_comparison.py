@@ -12,18 +12,17 @@ import json
 import math
 import subprocess
 import time
-import venv
 from pathlib import Path
 
+from benchmarks import release
 from shared.demand.markov import MarkovProcess
 from shared.terms import Terms
 from supplier_service import planning
 from supplier_service.plant.model import Plant, Stage
 from supplier_service.simulation import simulate
 
-STOCKPYL = "stockpyl==1.0.2"
+VERSION = "1.0.2"
 HERE = Path(__file__).resolve().parent
-ENVIRONMENT = HERE.parent / ".venv-stockpyl"
 
 HOLDING_COSTS, MEAN, PENALTY, PUBLISHED_OPTIMUM = [0.25] * 4, 4, 9, 12.688
 PERIODS, CAP_SECONDS = 1000, 120
@@ -40,10 +39,7 @@ PLANT = Plant(
 
 
 def their_search():
-    python = ENVIRONMENT / "bin" / "python"
-    if not python.exists():
-        venv.create(ENVIRONMENT, with_pip=True)
-    subprocess.run([python, "-m", "pip", "install", "--quiet", STOCKPYL], check=True)
+    python = release.python_with("stockpyl", VERSION)
     case = {"holding_costs": HOLDING_COSTS, "mean": MEAN, "penalty": PENALTY}
     effort = {"periods": PERIODS, "cap": CAP_SECONDS}
     command = [python, "-I", HERE / "stockpyl_search.py"]
@@ -65,7 +61,7 @@ def judge(name, seconds, points):
 
 
 def main():
-    print(f"Running {STOCKPYL} for at most {CAP_SECONDS} s, in {ENVIRONMENT.name}.", flush=True)
+    print(f"Running stockpyl {VERSION} for at most {CAP_SECONDS} s.", flush=True)
     theirs = their_search()
     print(
         f"It {'finished' if theirs['finished'] else 'was stopped'} after {theirs['candidates']} "
