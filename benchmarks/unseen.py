@@ -31,6 +31,7 @@ WEEKLY = {"period": "week", "promise": 0.05, "transit_time": 1, "lead_times": [1
 WEEKLY_FILES = "vn2_weekly.csv", "manufacturer_weekly.csv"
 MTBF, MTTR = 30, 2
 STEADY_DAYS, FRESH_DAYS, SEEDS = 730, 20_000, 24
+HORIZON = 14
 SAFETY_FACTORS = np.append(0, np.geomspace(0.5, 200, 60))
 
 
@@ -137,7 +138,7 @@ def peers(cases, found, targets):
     Both are favoured: the supplier sees the demand as it comes, and is never late for the buyer.
     One z serves all series. It is then raised until the misses are as few as ours.
     """
-    given = [{"demand": c["demand"], "seen": c["seen"], "horizon": 13} for c in cases.values()]
+    given = [{"demand": c["demand"], "seen": c["seen"], "horizon": HORIZON} for c in cases.values()]
     command = [
         release.python_with("statsforecast", "2.1.1"),
         "-I",
@@ -145,7 +146,7 @@ def peers(cases, found, targets):
     ]
     ets = json.loads(subprocess.check_output(command, input=json.dumps(given), text=True, cwd=ROOT))
     simple = [
-        np.outer(smoothed(one["demand"], 0.1, np.mean(one["demand"][:28])), np.ones(13))
+        np.outer(smoothed(one["demand"], 0.1, np.mean(one["demand"][:28])), np.ones(HORIZON))
         for one in given
     ]
     mine = summary(found, found)
@@ -175,7 +176,8 @@ def _peer(case, forecasts):
     errors = abs(demand - np.append(demand[0], forecasts[:-1, 0]))
     deviations = 1.25 * smoothed(errors, 0.05, errors[:28].mean())
 
-    def levels(time):
+    def levels(lead_time):
+        time = lead_time + 1  # The textbook adds the time between reviews.
         safety = np.outer(SAFETY_FACTORS, deviations * time**0.5)
         return np.maximum(forecasts[:, :time].sum(axis=1), 0) + safety
 
