@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -21,8 +22,10 @@ from shared.tables.headers import (
     is_plain_product,
     meaning,
 )
-from shared.tables.numbers import rough_numbers, unit_of
+from shared.tables.names import parts_of
+from shared.tables.numbers import conversion, rough_numbers, unit_of
 from shared.tables.reading_log import Mask, ReadingLog, listed, quoted, rows_named
+from shared.tables.row_status import is_marked, is_no
 from shared.tables.table import Column, Table
 from shared.tables.words import Words, folded, is_total
 
@@ -95,7 +98,8 @@ def product_columns(
     found = [c for c in found if not is_total(c.header.split(": ")[0], alone=True)]
     found = [c for c in found if ": " in c.header and c.meaning == "quantity"] or found
     amounts = np.nan_to_num([rough_numbers(column) for column in found])
-    if sum(map(np.any, amounts)) > 2:  # A total need not be called one.
+    # A total need not be called one, but in a row or two it may add up by chance.
+    if amounts.ndim == 2 and min(amounts.any(axis=1).sum(), amounts.any(axis=0).sum()) > 2:
         sums = np.isclose(2 * amounts, amounts.sum(axis=0)).all(axis=1)
         for at in np.flatnonzero(sums)[:1]:
             log.warn(f"{found.pop(at)} equals the sum of the others, so it is a total.")
@@ -224,13 +228,8 @@ def rows_with(column: Column, wanted: str) -> Mask:
     if not rows.any():
         rows = column.where(lambda text: folded(text) == name)
     if not rows.any():
-        rows = column.where(lambda text: name in map(folded, _parts_of(text)))
+        rows = column.where(lambda text: name in map(folded, parts_of(text)))
     return rows & (column.kinds > 0)
-
-
-def _parts_of(label: str) -> list[str]:
-    parts = re.split(r"\[|\]|: | - | \(\d+\)$|^0+(?=\d+$)", label)
-    return parts + re.split(r"^(\d{4,}) ", parts[-1])  # As in "4711 Bolt".
 
 
 def product_column(table: Table, choices: Choices, every: bool) -> Column | None:
@@ -285,14 +284,69 @@ def rows_by_product(
     return found
 
 
+def buyer_column(table: Table) -> Column | None:
+    """Return the column that names each row's buyer, by name if there is one of numbers too."""
+    found = [c for c in table.columns if c.meaning == "channel" and Words.of(c.header).has("buyer")]
+    return min(found, key=lambda column: column.kind != Kind.TEXT, default=None)
+
+
+def rows_by_buyer(groups: dict[str, Ints], buyers: Column) -> dict[str, Ints]:
+    """Split each product's rows by buyer, under names such as "acme: bolt"."""
+    texts, split = buyers.texts, defaultdict[str, list[int]](list)
+    for product, rows in groups.items():
+        for row in rows.tolist():
+            split[": ".join(filter(None, [texts[row], product]))].append(row)
+    return {name: np.array(rows) for name, rows in split.items()}
+
+
+def stockouts(columns: list[Column]) -> dict[Column, Mask]:
+    """Mark the rows in which a flag, a stock level or a remark shows that stock was out."""
+    found = {}
+    for column in columns:
+        words = Words.of(column.header)
+        if words.has("stockout"):
+            found[column] = column.where(is_marked)
+        elif words.has("stock|available") and words.only("stock stock_level demand filler end"):
+            none = (rough_numbers(column) <= 0) | column.where(is_no)
+            found[column] = none & (not none.all() and "safety" not in words)
+        elif column.kind == Kind.TEXT and len(column.cells) <= 2 * _FEW_MEASURES:
+            found[column] = column.where(lambda text: "stockout" in Words.of(text))
+    return found
+
+
+def is_unit_column(column: Column) -> bool:
+    """Whether a column gives the unit of each row's quantity."""
+    words = Words.of(column.header)
+    return column.kind == Kind.TEXT and words.has("unit") and words.only("unit base filler")
+
+
+def in_one_unit(
+    columns: list[Column], quantities: Floats, groups: dict[str, Ints], log: ReadingLog
+) -> Floats:
+    """Convert each group's quantities to its commonest unit, and say where that cannot be done."""
+    quantities = quantities.copy()
+    for column in [column for column in columns if is_unit_column(column)][:1]:
+        for rows in groups.values():
+            own = column.only(rows[column.kinds[rows] > 0])
+            if len(own.cells) < 2:
+                continue
+            usual = text_of(column.grid.cells[np.bincount(own.codes).argmax()])
+            units = column.only(rows)
+            factors = [conversion(text_of(cell) or usual, usual) for cell in units.cells]
+            if None in factors:
+                names = listed([quoted(text_of(cell)) for cell in own.cells])
+                log.warn(f"{column} has {names}, but all were counted as one unit.")
+            elif set(factors) != {1}:
+                quantities[rows] *= units.spread([factor or 1 for factor in factors])
+                log.warn(f"{column} has several units, which were converted to {quoted(usual)}.")
+    return quantities
+
+
 def point_out_mixing(column: Column, sums: Ints | None, log: ReadingLog) -> None:
     """Say so if a column's labels were mixed. `sums` numbers the sum that each row went into."""
     if 2 * (count := len(column.cells)) > len(column.rows) and column.meaning != "product":
         return
     if len(names := [quoted(text_of(cell)) for cell in column.cells if cell != ""]) < 2:
-        return
-    if (words := Words.of(column.header)).has("unit") and words.only("unit base filler"):
-        log.warn(f"{column} has {listed(names)}, but all were counted as one unit.")
         return
     measures = count <= _FEW_MEASURES and any(
         meaning(name) in {"money", "other", "returns"} or is_total(name) for name in names

@@ -14,6 +14,7 @@ from shared.tables.words import is_total, words_of
 
 _ALL = words_of("all alle tous toutes todos todas tutti tutte wszystkie все overall 全体 全部")
 _LEAST_PERIODS = 6
+_MOST = 0.7  # Of the rows that are called totals, the rest may be customers or products.
 
 
 def data_rows(
@@ -37,6 +38,7 @@ def data_rows(
         keep &= not timeline
         log.leave_out(table.rows[~keep], "no quantity")
     totals |= _hidden_totals(table, amounts, keep & ~totals, dated=bool(timeline))
+    totals |= _group_totals(table, amounts, keep & ~totals, log)
     if not (asked & keep & ~totals).any():
         totals &= ~(asked & keep)
     log.leave_out(table.rows[totals], "a total")
@@ -107,7 +109,52 @@ def _hidden_totals(table: Table, amounts: Floats, keep: Mask, *, dated: bool) ->
         if np.isclose(amounts[suspects].sum(), amounts[~suspects].sum() * np.array(times)).any():
             return suspects
     summing: Mask = sums_of_neighbours(amounts, named, table.rows) & (amounts != 0)
-    return summing & bool(summing.sum() > max(1, 0.7 * named.sum()))
+    return summing & bool(summing.sum() > max(1, _MOST * named.sum()))
+
+
+def _group_totals(table: Table, amounts: Floats, keep: Mask, log: ReadingLog) -> Mask:
+    """Mark the rows that close or open their groups with the sum, whatever was filled into them."""
+    totals, table, amounts = np.zeros_like(keep), table.only(keep), amounts[keep]
+    if table.is_wide or len(amounts) < 3:
+        return totals
+    named = _labelled(table, np.ones(len(amounts), bool), alone=False)
+    labels = [c for c in table.columns if c.kind != Kind.NUMBER or is_label(c)]
+    gaps = [
+        c.grid.kinds[c.grid.codes[c.rows - 1, c.position - 1]] == 0 for c in labels if c.position
+    ]
+    edges = [np.diff(column.codes) != 0 for column in labels]
+    # A total is called one, lacks a cell that the lines have, or is at an edge of its group.
+    suspects = [named, *(named & gap for gap in gaps), *gaps, *(~gap for gap in gaps)]
+    suspects += [side for edge in edges for side in (np.append(edge, True), np.append(True, edge))]
+    found = np.zeros_like(named)
+    for rows in suspects:
+        if rows.any() and _sum_their_runs(amounts, rows, 1 if named[rows].all() else 3):
+            found |= rows & sums_of_neighbours(amounts, rows, table.rows)
+    for rows in (named & gap for gap in gaps):  # Here groups of one row may have no total.
+        summing = rows.any() and sums_of_neighbours(amounts, rows, table.rows)
+        found |= summing & (np.sum(summing) > max(1, _MOST * rows.sum()))
+    if (unnamed := found & ~named).any():
+        log.warn(f"Left out {rows_named(table.rows[unnamed])}: each is the sum of its group.")
+    totals[keep] = found
+    return totals
+
+
+def _sum_their_runs(amounts: Floats, suspects: Mask, least: int) -> bool:
+    """Whether nearly every run of other rows has its sum just below it, or just above it.
+
+    At `least` so many runs must have several rows, since two rows are often equal by chance.
+    """
+    bounds = np.flatnonzero(np.diff(np.concatenate([[True], suspects, [True]])))
+    starts, ends = bounds[::2], bounds[1::2]
+    so_far, busy = np.append(0, amounts.cumsum()), np.append(0, (amounts != 0).cumsum())
+    sums, several = so_far[ends] - so_far[starts], busy[ends] - busy[starts] > 1
+    padded = np.append(amounts, np.nan)
+    for beside in (padded[ends], padded[starts - 1]):
+        fits = np.isclose(beside, sums, rtol=1e-9, atol=0.011 * (sums % 1 != 0))
+        busy_runs = fits[(sums != 0) | (beside != 0)]
+        if fits[several].sum() >= least and min(fits[several].mean(), busy_runs.mean()) >= 0.9:
+            return True
+    return False
 
 
 def sums_of_neighbours(amounts: Floats, suspects: Mask, rows: Ints) -> Mask:

@@ -1,5 +1,6 @@
 """Place each row in a period, sum the rows into one amount for each, and net returns off."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import get_args
@@ -7,28 +8,34 @@ from typing import get_args
 import numpy as np
 
 from shared.arrays import Floats, Ints
+from shared.contracts.term import today
 from shared.errors import InputError
 from shared.history.timeline import Timeline
 from shared.periods import Period
-from shared.tables.cells import Kind
 from shared.tables.dates import Calendar, own_period, own_steps, week_start, weekdays
-from shared.tables.reading_log import ReadingLog, counted, rows_named
+from shared.tables.reading_log import ReadingLog, counted
 from shared.tables.table import Column, Table
-from shared.tables.words import words_of
 
 _LENGTHS = {"workday": 1, "day": 1, "week": 7, "month": 30, "quarter": 91, "year": 365}
 _LEAST_DAYS_TO_JUDGE = 20
 _DIGITS = 11
-_NOT_ORDERS = words_of(
-    """return returned refund refunded cancelled canceled void retoure gutschrift storno
-    storniert retour avoir annulé devolución cancelado возврат"""
-)
-_MOST_LABELS = 20
+_FEWEST_STEPS = 5  # Fewer days of orders may be a week or a month apart by chance.
 _MANY_RETURNS = 0.3
 
 
 class PeriodError(InputError):
     """A file's dates do not fit the period that was asked for."""
+
+
+@dataclass(frozen=True)
+class Sequel:
+    """What is known of a file that carries on a history."""
+
+    first_date: date | None
+    """That of the history's first slot, with which the file's weeks must keep step."""
+
+    by_buyer: bool = False
+    """Whether each buyer's orders are wanted apart."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,11 @@ def tidy(amounts: Floats) -> Floats:
 
 
 def place_rows(
-    table: Table, timeline: Timeline | None, chosen: Period | None, log: ReadingLog
+    table: Table,
+    timeline: Timeline | None,
+    chosen: Period | None,
+    sequel: Sequel | None,
+    log: ReadingLog,
 ) -> Slots:
     """Return the periods from the first row's to the last's."""
     if timeline is None:
@@ -77,7 +88,7 @@ def place_rows(
         log.note(f"There are no dates, so {timeline.columns[-1]} numbers the periods.")
         slots = Slots(times - times.min(), int(np.ptp(times)) + 1, chosen)
     else:
-        slots = _dated_slots(table, times, chosen, log)
+        slots = _dated_slots(table, times, chosen, sequel, log)
     assert slots.of_rows is not None
     rows = np.bincount(slots.of_rows + 1, minlength=slots.count + 1)[1:]
     unit = slots.period or "period"
@@ -88,11 +99,16 @@ def place_rows(
     return slots if timeline.kind == "days" else replace(slots, dates=None)
 
 
-def _dated_slots(table: Table, days: Ints, chosen: Period | None, log: ReadingLog) -> Slots:
+def _dated_slots(
+    table: Table, days: Ints, chosen: Period | None, sequel: Sequel | None, log: ReadingLog
+) -> Slots:
     """Number the days by their own step or by a calendar, less any period that they only graze."""
     distinct = np.unique(days)
     _check_for_a_stray_date(table, days, distinct)
     own = own_period(distinct)
+    anchor = sequel.first_date if sequel else None
+    if sequel and chosen and len(distinct) < _FEWEST_STEPS:
+        own = chosen if _dates_whole_periods(distinct, chosen, anchor) else "day"
     if steps := own_steps(distinct):
         numbers, length = steps
         like = next((p for p in get_args(Period) if abs(length / _LENGTHS[p] - 1) < 0.04), None)
@@ -112,6 +128,9 @@ def _dated_slots(table: Table, days: Ints, chosen: Period | None, log: ReadingLo
             remedy=f"use {table.option('period')} {own}",
         )
     calendar = Calendar(period, week_start(distinct) if own == period == "week" else 0)
+    if anchor and period == "week" != own and anchor.weekday():
+        calendar = Calendar(period, anchor.weekday())
+        log.warn(f"The history's weeks were taken to begin on their dates, each a {anchor:%A}.")
     numbers = calendar.number(days)
     first, last = int(numbers.min()), int(numbers.max())
     if _LENGTHS[period] > _LENGTHS[own]:
@@ -131,24 +150,42 @@ def _dated_slots(table: Table, days: Ints, chosen: Period | None, log: ReadingLo
         )
     _remark(table, distinct, own, period, log)
     starts = calendar.first_day(np.arange(first, last + 1))
-    if own == period:  # Show the file's own dates, such as the last day of each month.
+    if own == period != "workday":  # Show the file's own dates, such as the last day of each month.
         starts[calendar.number(distinct) - first] = distinct
     dates = [date.fromordinal(day) for day in starts.tolist()]
     return Slots(np.where(inside, numbers - first, -1), len(dates), period, dates)
 
 
-def warn_of_the_future(amounts: Floats, slots: Slots, log: ReadingLog) -> None:
-    """Point out periods that have not come, or that end the history with more zeros than chance."""
-    busy, unit = np.flatnonzero(amounts), slots.period or "period"
+def _dates_whole_periods(days: Ints, period: Period, anchor: date | None) -> bool:
+    """Whether a few dates stand for whole periods, or for days within them."""
+    if period == "week":
+        return bool((weekdays(days) == (anchor.weekday() if anchor else weekdays(days[0]))).all())
+    calendar = Calendar(period)
+    numbers = calendar.number(days)
+    at_an_end = (days == calendar.first_day(numbers)) | (
+        days == calendar.first_day(numbers + 1) - 1
+    )
+    return bool(np.diff(numbers).all() and (len(days) > 1 or at_an_end.all()))
+
+
+def closing_zeros(amounts: Floats, *, any_run: bool = False) -> int:
+    """Return how many zeros end a history, if that is far more than it has in a row elsewhere."""
+    busy = np.flatnonzero(amounts)
     zeros = len(amounts) - 1 - int(busy.max(initial=0))
-    future = sum(day > date.today() for day in slots.dates or ())
-    if len(busy) and zeros >= (1 if future else max(3, 2 * np.diff(busy).max(initial=0) - 1)):
-        log.warn(
+    least = 1 if any_run else max(3, 2 * np.diff(busy).max(initial=0) - 1)
+    return zeros if len(busy) and zeros >= least else 0
+
+
+def doubts_on_the_end(amounts: Floats, slots: Slots, *, zeros_too: bool) -> list[str]:
+    """Point out periods that have not come, or that end the history with more zeros than chance."""
+    unit, now = slots.period or "period", max(today(), today(local=True))
+    future = len(dates := slots.dates or []) - bisect_right(dates, now)
+    if zeros_too and (zeros := closing_zeros(amounts, any_run=bool(future))):
+        return [
             f"The history ends in {counted(zeros, unit)} of zero, which lower the mean; "
             "delete them if they were still in the future when the file was made."
-        )
-    elif future:
-        log.warn(f"The history runs {counted(future, unit)} into the future.")
+        ]
+    return [f"The history runs {counted(future, unit)} into the future."] * bool(future)
 
 
 def _check_for_a_stray_date(table: Table, days: Ints, distinct: Ints) -> None:
@@ -200,27 +237,25 @@ def as_orders(table: Table, demand: Column, quantities: Floats, log: ReadingLog)
     for column in table.columns:
         if column.meaning == "returns" and column.position != demand.position:
             log.warn(f"{column} was not subtracted; only negative quantities are returns.")
-        elif column.kind == Kind.TEXT and len(column.cells) <= _MOST_LABELS:
-            marked = column.where(lambda text: words_of(text) & _NOT_ORDERS)
-            if len(rows := table.rows[marked & positive]):
-                log.warn(
-                    f"{column} marks a return or a cancellation in {rows_named(rows)}, but a "
-                    "positive quantity counts as an order; make it negative, or delete the row."
-                )
     return quantities
 
 
-def net_returns(series: dict[str, Floats], log: ReadingLog) -> dict[str, Floats]:
-    """Take what a period's orders cannot absorb off the next periods', then off the last ones'."""
+def net_returns(
+    series: dict[str, Floats], log: ReadingLog, *, backwards: bool
+) -> dict[str, Floats]:
+    """Take what a period's orders cannot absorb off the next periods'.
+
+    With `backwards`, what is then left comes off the last ones', so that the total is kept.
+    """
     if short := sum(int((amounts < 0).sum()) for amounts in series.values()):
         log.note(
             f"In {counted(short, 'period')} returns were more than orders; "
             "the rest was taken off the orders that followed."
         )
-    return {name: _netted(one) if one.min() < 0 else one for name, one in series.items()}
 
+    def netted(amounts: Floats) -> Floats:
+        so_far = np.cumsum(amounts)
+        rising = np.minimum(np.maximum.accumulate(so_far), so_far[-1] if backwards else np.inf)
+        return tidy(np.diff(np.maximum(rising, 0), prepend=0))
 
-def _netted(amounts: Floats) -> Floats:
-    so_far = np.cumsum(amounts)
-    never_falling = np.minimum(np.maximum.accumulate(so_far), so_far[-1])
-    return tidy(np.diff(np.maximum(never_falling, 0), prepend=0))
+    return {name: netted(one) if one.min() < 0 else one for name, one in series.items()}

@@ -217,6 +217,17 @@ class Calendar:
         return numbers * 7 + 1 + self.week_start if self.period == "week" else numbers
 
 
+def slot_dates(first: date, period: Period, count: int) -> list[date]:
+    """Return the date of each of a history's slots. After the first, months begin on the 1st.
+
+    >>> [str(day) for day in slot_dates(date(2024, 1, 5), "workday", 2)]
+    ['2024-01-05', '2024-01-08']
+    """
+    calendar = Calendar(period, first.weekday() if period == "week" else 0)
+    numbers = calendar.number(np.array([first.toordinal()])) + np.arange(1, count)
+    return [first, *map(date.fromordinal, calendar.first_day(numbers).tolist())][:count]
+
+
 def weekdays(days: Ints) -> Ints:
     """Return 0 for each Monday, up to 6 for each Sunday."""
     return (days - 1) % 7

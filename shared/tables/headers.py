@@ -143,6 +143,10 @@ def _is_another_measure(words: Words) -> bool:
     return (
         ("stock" in rest and rest.only("stock_level"))
         or rest.has("per pack")
+        or (
+            words.has("unplaced|cancelled|approved")
+            and words.only("unplaced cancelled approved filler")
+        )
         or {"on", "hand"} <= rest
         or {"lead", "time"} <= rest
     )

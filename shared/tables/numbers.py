@@ -9,11 +9,57 @@ from shared.arrays import Floats
 from shared.limits import MAX_AMOUNT
 from shared.tables import DecimalMark
 from shared.tables.cells import PATTERNS, Cell, Kind, NumberShape, number_shape
-from shared.tables.reading_log import ReadingLog, listed, quoted
+from shared.tables.reading_log import ReadingLog, listed, quoted, rows_named
 from shared.tables.table import Column
+from shared.tables.words import folded
 
 _PLAIN = {"point": str.maketrans("", "", ", "), "comma": str.maketrans(",", ".", ". ")}
 _SAMPLE = 500
+_SIGNS = frozenset(
+    ["$", "r$", "us$", "€", "£", "¥", "₹", "₽", "usd", "eur", "gbp", "chf", "kr", "zł"]
+)
+_PIECES = """ea each pc pcs pce piece pieces unit units unit(s) un u nos st stk stck stuck einheit
+    einheiten unite unites unite(s) unidad unidades ud uds pz pza stuk stuks szt x шт 个"""
+# What each unit measures, and its size in pieces, kilograms, metres or litres.
+_SIZES: dict[str, dict[str, float]] = {
+    "count": {_PIECES: 1, "dozen dozens dz doz dutzend": 12, "pair pairs pr paar": 2},
+    "mass": {
+        "kg kgs kilo kilos kilogram kilograms kilogramm": 1, "g gr gram grams gramm": 1e-3,
+        "mg": 1e-6, "t tonne tonnes": 1e3, "lb lbs pound pounds": 0.45359237,
+        "oz ounce ounces": 0.028349523125,
+    },
+    "length": {
+        "m meter meters metre metres mtr": 1, "cm": 1e-2, "mm": 1e-3, "km": 1e3,
+        "in inch inches": 0.0254, "ft foot feet": 0.3048, "yd yard yards": 0.9144,
+    },
+    "volume": {"l ltr liter liters litre litres": 1, "ml": 1e-3, "cl": 1e-2, "dl": 0.1, "hl": 100},
+}  # fmt: skip
+_UNITS = {
+    word: (measured, size)
+    for measured, sizes in _SIZES.items()
+    for words, size in sizes.items()
+    for word in words.split()
+}
+
+
+def conversion(unit: str, into: str) -> float | None:
+    """Return how many of `into` one `unit` is, or `None` if that is not known.
+
+    >>> conversion("g", "KG"), conversion("Stk", "each"), conversion("kg", "pcs")
+    (0.001, 1.0, None)
+    """
+    one, other = (_UNITS.get(w := folded(text).rstrip("."), (w, 1)) for text in (unit, into))
+    return one[1] / other[1] if one[0] == other[0] else None
+
+
+def is_unit(text: str) -> bool:
+    """Whether a text is a known unit of count, mass, length or volume."""
+    return folded(text).rstrip(".") in _UNITS
+
+
+def is_piece(unit: str) -> bool:
+    """Whether a unit is a single piece, which a bare number counts too."""
+    return conversion(unit, "piece") == 1
 
 
 def rough_numbers(column: Column) -> Floats:
@@ -48,6 +94,8 @@ def read_numbers(
     units = sorted({shape.unit.removesuffix("s") for shape in shapes if shape} - {""})
     if len(units) > 1:
         raise column.error(f"mixes {listed([quoted(unit) for unit in units])}", "use one unit")
+    if units and units[0] not in _SIGNS and not is_piece(units[0]):
+        _check_lone_unit(column, shapes, units[0], log)
     mark = _decimal_mark(column, shapes, others, chosen)
     marked = "".join(shape.digits for shape in shapes if shape)
     if "," in marked or (mark == "comma" and "." in marked):
@@ -61,6 +109,20 @@ def read_numbers(
     if (huge := np.abs(numbers) > MAX_AMOUNT).any():
         raise column.error(f"{column.example(huge)} is past the limit of {MAX_AMOUNT:g}")
     return numbers
+
+
+def _check_lone_unit(
+    column: Column, shapes: list[NumberShape | None], unit: str, log: ReadingLog
+) -> None:
+    """A unit that only some cells have, as in 40, 25% and 2m, may change what they are worth."""
+    has = column.spread([bool(shape and shape.unit) for shape in shapes]) > 0
+    if unit == "%":
+        raise column.error(f"{column.example(has)} is a share, not a quantity", "correct it")
+    if (~has & (np.nan_to_num(rough_numbers(column)) != 0)).any():
+        log.warn(
+            f"In {column} only some cells have the unit {quoted(unit)}, as in "
+            f"{rows_named(column.rows[has])}; all were counted in one unit."
+        )
 
 
 def _decimal_mark(

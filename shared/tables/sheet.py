@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -52,12 +51,6 @@ class Dimensioned:
 
     value: float
     unit: str
-
-
-def key_of(text: str) -> str:
-    """Return what identifies a part, whatever its letter case and spacing."""
-    text = re.sub(r"""^'|^="(.*)"$""", r"\1", text)  # Two ways to keep a number as text.
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 class Sheet:

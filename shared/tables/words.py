@@ -54,10 +54,12 @@ _VOCABULARY = {
     "name": """name description desc descr title text display bezeichnung benennung beschreibung
         kurztext maktx nom désignation libellé nombre descripción nome descrição descrizione naam
         omschrijving namn benämning nazwa наименование 名称 名 品名""",
-    "channel": """customer client account store shop line row pos position po vendor supplier
-        warehouse plant kunde auftraggeber lieferant verkaufsbeleg werk cliente клиент region
-        country location branch site channel filiale lager magasin tienda negozio klant klient
-        kunnr werks vkorg vtweg lgort vbeln sloc party 店舗 得意先 客户 org organization
+    "buyer": """buyer customer client account kunde auftraggeber cliente клиент klant klient kunnr
+        得意先 客户""",
+    "channel": """+buyer store shop line row pos position po vendor supplier
+        warehouse plant lieferant verkaufsbeleg werk region
+        country location branch site channel filiale lager magasin tienda negozio
+        werks vkorg vtweg lgort vbeln sloc party 店舗 org organization
         organisation office district territory rep person salesperson""",
     "group": """group category class type family dept department status division segment
         document gruppe kategorie groupe famille catégorie grupo categoría familia gruppo groep
@@ -70,6 +72,31 @@ _VOCABULARY = {
     "phantom": "phantom dummy fantôme fantasma fantoom",
     "type": "type structure category typ art tipo",
     "version": "version alternative alt revision rev stlal",
+    # What a row's status or type says of it.
+    "unplaced": """draft drafts quotation quotations quote quotes quoted estimate estimates offer
+        proforma unconfirmed abandoned entwurf angebot brouillon devis borrador presupuesto
+        cotización oferta rascunho orçamento cotação bozza preventivo offerta offerte concept utkast
+        offert szkic черновик 見積 草稿 报价""",
+    "moved": """transfer transfers transferred adjustment umlagerung umbuchung transfert traslado
+        traspaso transferencia trasferimento overboeking перемещение 调拨""",
+    "cancelled": """cancelled canceled cancel cancellation void voided rejected declined deleted
+        storno storniert abgesagt abgelehnt annulé annulée cancelado cancelada anulado anulada
+        annullato geannuleerd anulowane отменен 取消 キャンセル""",
+    "credit": "return returns credit refund rma retoure gutschrift retour avoir devolución возврат",
+    "sent_back": "returned refunded",
+    "approved": "confirmed approved posted bestätigt confirmé confirmado confermato",
+    "placed": """+approved order orders ordered sale sales sold invoice invoiced billed paid shipped
+        shipment delivered delivery dispatched fulfilled unfulfilled complete completed done closed
+        open released processing picked packed backorder backordered booked accepted received
+        receipt issue active ok auftrag rechnung verkauf geliefert versandt offen abgeschlossen
+        erledigt lieferung commande facture facturé livré livrée vente pedido factura venta
+        entregado enviado ordine fattura consegnato factuur geleverd""",
+    "of_documents": """stock internal inventory warehouse customer purchase memo note sent out in to
+        by pro forma partially partial partly fully de""",
+    "of_flags": "is flag at on date datum am order line y n",
+    "payment": "payment pay tender zahlung paiement pago pagamento",
+    "stockout": """stockout stockouts oos lost unmet soldout ausverkauft fehlmenge rupture agotado
+        quiebre esaurito 欠品 缺货""",
     # Quantities.
     "qty": """quantity quantities qty qte qnty menge anzahl stückzahl mngko quantité cantidad cant
         quantidade qtd qtde quantità qtà aantal hoeveelheid antal antall määrä ilość množství počet
@@ -89,10 +116,12 @@ _VOCABULARY = {
     "inventory": """inventory bestand lagerbestand existencias estoque giacenza voorraad остаток
         库存 在庫""",
     "stock": "+inventory stock hand oh lager",
-    "stock_level": "stock level opening closing in safety available",
+    "available": "available availability avail free verfügbar disponible disponibile",
+    "stock_level": "stock level opening closing in safety +available",
     "order": """order orders ordered oo wip progress transit incoming pipeline bestellt bestell
         unterwegs commande commandé pedido ordine ordinato besteld 在途""",
-    "not_demand": """+inventory balance forecast budget percent pct % temperature temp rating
+    "not_demand": """+inventory +stockout
+        balance forecast budget percent pct % temperature temp rating
         promo promotion holiday flag cumulative ytd kumuliert cumul acumulado fcst target prognose
         prévision прогноз previsión pronóstico previsão plan planned prévu previsto previsione
         prognoza presupuesto 予測 予算 预测""",
@@ -214,6 +243,7 @@ _ENDINGS = frozenset(
     ]
 )
 _PHRASES = {r"\bq\.(?=t)": "q", r"\b([up])/([mn])\b": r"\1\2", r"\(items\)": " line"}
+_PHRASES[r"out[ _-]?of[ _-]?stock|(stock(ed)?|sold)[ _-]outs?\b"] = " stockout "
 _PHRASES |= {r"^(qty|quantity)\.? ?/": "qty per ", "^price unit$": "peinh"}
 _LONGEST_HEADER, _LONGEST_COMPOUND = 200, 40
 _LANGUAGES = """en de de_AT fr es pt it nl sv da nb fi pl cs sk hu ro hr sl tr el ru uk bg et lv lt

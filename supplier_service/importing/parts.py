@@ -9,8 +9,9 @@ from graphlib import CycleError, TopologicalSorter
 from typing import TypeVar
 
 from shared.errors import InputError
+from shared.tables.names import bare_number, key_of
 from shared.tables.reading_log import listed, quoted
-from shared.tables.sheet import Sheet, key_of
+from shared.tables.sheet import Sheet
 from shared.tables.table import Column
 from shared.tables.words import Words, folded
 from supplier_service.importing.bill import Bill, Line, phantom_rows
@@ -169,13 +170,13 @@ class Parts:
             places: dict[tuple[str, bool], list[int]] = {}
             for index, key in enumerate(map(key_of, column.texts)):
                 places.setdefault((key, True), []).append(index)
-                places.setdefault((_number(key), False), []).append(index)
+                places.setdefault((bare_number(key), False), []).append(index)
             tried = {
                 part: [
                     form
                     for name in names
                     if name
-                    for form in ((name, True), (_number(name), False))
+                    for form in ((name, True), (bare_number(name), False))
                 ]
                 for part, names in aliases.items()
             }
@@ -204,12 +205,6 @@ class Parts:
             keys = map(key_of, self.table.texts("part"))
             if rows := [index for index, key in enumerate(keys) if key == key_of(name)]:
                 self._rows[part] = rows
-
-
-def _number(key: str) -> str:
-    """A spreadsheet drops the zeros before a key of digits, or adds decimals to it."""
-    match = re.fullmatch(r"0*(\d+?)([.,]0+)?", key)
-    return match[1] if match else key
 
 
 def _amount(sheet: Sheet, role: str, index: int) -> float | None:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from shared.errors import InputError
+from shared.tables.names import key_of
 from shared.tables.reading_log import listed, quoted, rows_named
-from shared.tables.sheet import Sheet, Source, best_sheet, key_of, read_sheets
+from shared.tables.sheet import Sheet, Source, best_sheet, read_sheets
 from shared.tables.table import Column
 from shared.tables.words import is_total
 from supplier_service.importing.roles import RULES

@@ -5,8 +5,9 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise, product
 
+from shared.tables.names import key_of
 from shared.tables.reading_log import rows_named
-from shared.tables.sheet import Sheet, key_of
+from shared.tables.sheet import Sheet
 from shared.tables.table import Column
 from shared.tables.words import is_total
 

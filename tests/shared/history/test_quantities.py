@@ -43,7 +43,7 @@ def test_returns_beyond_a_days_orders_keep_the_total(read):
 def test_returns_that_are_only_labelled_get_a_warning(read):
     rows = lines("{d},Sale,{q},1").replace("02,Sale", "02,Return")
     first, second = read("date,type,qty,returns\n" + rows).warnings
-    assert '"type" marks a return or a cancellation in row 3' in first
+    assert '"type" is "Return" in row 3, so those count as returns' in first
     assert '"returns" was not subtracted' in second
 
 

@@ -1,0 +1,79 @@
+"""Find a product or a part under the name by which another file knows it."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+from shared.tables.reading_log import listed, quoted
+
+_MOST_COMPARED = 5_000
+
+
+def key_of(text: str) -> str:
+    """Return what identifies a part, whatever its letter case and spacing."""
+    text = re.sub(r"""^'|^="(.*)"$""", r"\1", text)  # Two ways to keep a number as text.
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def parts_of(label: str) -> list[str]:
+    """Return the pieces of a label such as "Item: [B7] Bolt (28)", each of which may name it."""
+    parts = re.split(r"\[|\]|: | - | \(\d+\)$|^0+(?=\d+$)", label)
+    return parts + re.split(r"^(\d{4,}) ", parts[-1])  # As in "4711 Bolt".
+
+
+def bare_number(key: str) -> str:
+    """A spreadsheet drops the zeros before a key of digits, or adds decimals to it."""
+    match = re.fullmatch(r"0*(\d+?)([.,]0+)?", key)
+    return match[1] if match else key
+
+
+class Names:
+    """Some names, in which to look up another spelling. The closest kind of match decides.
+
+    >>> names = Names(["749 Frame", "Bolt M8/20", "Nut"])
+    >>> [names.find(text) for text in ("0749", "bolt m8_20", "[N1] NUT", "Nut large")]
+    ['749 Frame', 'Bolt M8/20', 'Nut', None]
+    """
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._names = list(dict.fromkeys(names))
+        self._known: dict[tuple[int, str], set[str]] = {}
+        for name in self._names:
+            for form in [*enumerate(_spellings(name)), *((-1, code) for code in _sides(name))]:
+                self._known.setdefault(form, set()).add(name)
+
+    def match(self, text: str) -> tuple[int, str] | None:
+        """Return how loosely a text matches, from 0, and the one name that it does."""
+        spellings = _spellings(text)
+        tried = [*enumerate(spellings), (-1, spellings[-1]), *((2, side) for side in _sides(text))]
+        for looseness, form in enumerate(tried):
+            if found := self._known.get(form):
+                return (looseness, min(found)) if len(found) == 1 else None
+        return None
+
+    def find(self, text: str) -> str | None:
+        """Return the one name that a text stands for."""
+        return found[1] if (found := self.match(text)) else None
+
+    def hint(self, text: str) -> str:
+        """Say which name may have been meant."""
+        keys = {key_of(name): name for name in self._names[:_MOST_COMPARED]}
+        if near := get_close_matches(key_of(text), keys, n=1):
+            return f"the nearest is {quoted(keys[near[0]])}"
+        return f"it has {listed([quoted(name) for name in self._names])}"
+
+
+def _spellings(text: str) -> list[str]:
+    """Return a text as it is, in any letter case, and as a file's name or a spreadsheet has it."""
+    key = key_of(text)
+    return [text, key, bare_number(re.sub(r'[<>:"/\\|?*]|^\.', "_", key))]
+
+
+def _sides(text: str) -> list[str]:
+    """Return the code and the name in "[B7] Bolt" or "4711 Bolt"."""
+    match = re.fullmatch(r"\[(.+?)\] (.+)|(\d+) (?:- )?(.+)", key_of(text))
+    sides = [side for side in match.groups() if side] if match else []
+    # A short number may be a size, as in "2 inch pipe", whose rest names nothing by itself.
+    sides = sides[:1] if match and match[3] and len(match[3]) < 4 else sides
+    return [_spellings(side)[-1] for side in sides]
