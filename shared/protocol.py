@@ -28,9 +28,6 @@ def _written_as_a_date(value: object) -> object:
     raise ValueError("write a date, such as 2027-01-31")
 
 
-_Count = Annotated[int, BeforeValidator(lambda n: int(n) if type(n) is float and n % 1 == 0 else n)]
-"""Canonical JSON does not tell 30.0 from 30."""
-
 Day = Annotated[date, BeforeValidator(_written_as_a_date), Field(strict=False)]
 
 
@@ -132,6 +129,25 @@ class Savings(Model):
     """How late the supplier would be under the proposed terms, if they have a history."""
 
 
+class Backtest(Model):
+    """How terms that were planned on the earlier slots of their history fared on the later ones."""
+
+    seen: int
+    """How many slots were planned on. Every other figure is for the slots after those."""
+
+    stockout_probability: float
+    """The share of slots in which the supplier's shelf was empty, to three digits."""
+
+    fill_rate: float
+    """The share of units shipped at once, with what it lacks of 1 to three digits."""
+
+    savings: float
+    """The supplier's cost under the baseline, less that under the terms, for one slot."""
+
+    lateness: Lateness
+    """How late the supplier was."""
+
+
 class Offer(Comparison):
     """Terms that the buyer will sign in return for a rebate."""
 
@@ -201,13 +217,13 @@ class Contract(Model):
     ends: date | None = None
     """Its last day, unless it is replaced or ended sooner."""
 
-    notice_days: _Count | None = None
+    notice_days: int | None = None
     """How many days ahead either side must give notice to end it."""
 
     ceiling: float | None = None
     """The most units in `ceiling_slots` slots that the promise and the rebate cover."""
 
-    ceiling_slots: _Count | None = None
+    ceiling_slots: int | None = None
     """The number of slots over which orders are added up for the `ceiling`."""
 
     rebate_per_unit: float | None = None

@@ -28,6 +28,8 @@ class BookEntry:
     terms: Terms
     contract: Contract | None
     """None if the terms are the registered baseline."""
+    later: tuple[Contract, ...] = ()
+    """The contracts that will take over from it."""
 
 
 @dataclass(frozen=True)
@@ -47,20 +49,21 @@ def read_book(
     key. Prices look `ahead`, to contracts that are yet to start: their savings are already sold.
     """
     only = next(iter(products)) if len(products) == 1 else UNNAMED
-    lines: dict[tuple[str, str], tuple[Terms | None, Contract | None]] = {
+    lines: dict[tuple[str, str], tuple[Terms | None, Entry | None]] = {
         (buyer, product or only): (terms, None)
         for (buyer, product), terms in list_baselines(ledger).items()
     }
     warnings = []
     for entry in list_contracts(ledger, not_replaced_by(day)):
         if entry.days.reaches(day) if ahead else entry.days.covers(day):
-            lines[entry.buyer, entry.product] = entry.terms, entry.contract
+            lines[entry.buyer, entry.product] = entry.terms, entry
             warnings += [f"Contract {entry.contract.id} {entry.flaw}."] * bool(entry.flaw)
     entries, unplanned = [], []
-    for (buyer, product), (terms, contract) in sorted(lines.items()):
+    for (buyer, product), (terms, signed) in sorted(lines.items()):
         if terms and product in products:
             named = terms.model_copy(update={"product": product})
-            entries.append(BookEntry(buyer, product, named, contract))
+            contract, later = (signed.contract, signed.later) if signed else (None, ())
+            entries.append(BookEntry(buyer, product, named, contract, later))
         elif terms:
             unplanned.append(f"{buyer or '(anonymous)'}: {product or '(no product named)'}")
     if unplanned:
