@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from shared.arrays import Floats, Ints
-from shared.periods import Period
+from shared.periods import IN_A_YEAR, Period
 
 _TAIL = 0.1
 _WEEKS: dict[Period | None, int] = {"day": 7, None: 7, "workday": 5}
@@ -82,6 +82,15 @@ def _exceeded_by(ranked: Floats, share: Floats | float) -> Floats:
     places = count - 1 - np.minimum(np.asarray(share * count + 1e-9, np.int64), count - 1)
     places = np.broadcast_to(places, ranked.shape[:-1])
     return np.take_along_axis(ranked, places[..., None], axis=-1)[..., 0]
+
+
+def earlier_slots(slots: int, period: Period | None) -> int:
+    """Return how many of a history's slots a backtest plans on: half, or all but two years.
+
+    >>> earlier_slots(730, "day"), earlier_slots(2000, "day")
+    (365, 1270)
+    """
+    return slots - min(slots // 2, max(int(2 * IN_A_YEAR[period or "day"]), 10))
 
 
 def resampled_slots(amounts: Floats, period: Period | None, copies: int, lead_in: int) -> Ints:

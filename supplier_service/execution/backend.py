@@ -14,6 +14,7 @@ from shared.errors import UnmeetableTermsError
 from shared.protocol import Gradient, Lateness
 from shared.terms import ChainTerms, Kind
 from supplier_service.execution.fair_queue import SPARE_PLACES
+from supplier_service.plant.book import Book
 from supplier_service.plant.model import Plant
 
 _MAX_THREADS = 8  # Each may hold a large plant's sample, and they share one interpreter.
@@ -47,7 +48,7 @@ class Job:
 
         results: Results = {}
         if "cost" in self.quantities:
-            quote = planning.quote(self.plant, self.terms)
+            quote = planning.quote(Book.alone(self.plant, self.terms), 0, self.terms)
             results["cost"], results["lateness"] = quote.cost, quote.lateness
             _check_finite(quote.cost)
         if "gradient" in self.quantities:

@@ -1,4 +1,4 @@
-"""From a plant and terms to the network and service levels of problem (16), and back to a plan.
+"""From a plant and terms to the tree and service levels of problem (16), and back to a plan.
 
 The plant's uses are put in depth-first order and in units of product. Bought-in parts that go
 into one stage after the same fixed lead time are planned as one (Rosling 1989): only the scarcest
@@ -7,16 +7,16 @@ of them counts downstream, so the best plan gives them all the same hedging poin
 
 from collections import defaultdict
 from collections.abc import Hashable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from shared.arrays import Floats, Ints
-from shared.demand.markov import MarkovProcess
 from shared.terms import Kind, Promise
 from supplier_service.planning.chains import RecurrentChain
 from supplier_service.planning.costs import CostEstimate
-from supplier_service.planning.network import Network
+from supplier_service.planning.network import Tree
 from supplier_service.planning.problem import ServiceLevel
 from supplier_service.planning.results import Plan, StagePlan, UsePlan
 from supplier_service.plant.model import Plant
@@ -33,15 +33,16 @@ _PHASES = (
 
 
 class Arrangement(NamedTuple):
-    """A plant as a network."""
+    """A plant as a tree."""
 
-    network: Network
+    tree: Tree
     places: Ints
-    """[use]: the network's stage for each of the plant's uses."""
+    """[use]: the tree's stage for each of the plant's uses."""
 
 
-def arrange(plant: Plant, demand: MarkovProcess) -> Arrangement:
-    """Return the plant's network under this demand."""
+@lru_cache(maxsize=1024)
+def arrange(plant: Plant) -> Arrangement:
+    """Return the plant's tree."""
     uses, units, places = plant.uses, plant.units, _places(plant)
     _, firsts = np.unique(places, return_index=True)
     parts = [uses[first].stage for first in firsts]
@@ -51,8 +52,7 @@ def arrange(plant: Plant, demand: MarkovProcess) -> Arrangement:
         for stage, total in zip(plant.stages, units, strict=True)
     ]
     holding_costs = [plant.stages[use.stage].holding_cost * use.units for use in uses]
-    network = Network(
-        demand=RecurrentChain.of(demand),
+    tree = Tree(
         successors=np.array([-1 if use is None else places[use] for use in successors]),
         parts=np.array(parts),
         lead_times=tuple(plant.stages[part].lead_time for part in parts),
@@ -60,7 +60,7 @@ def arrange(plant: Plant, demand: MarkovProcess) -> Arrangement:
         machines=tuple(machines[part] for part in parts),
         batches=np.array([(plant.stages[part].batch or 0.0) / units[part] for part in parts]),
     )
-    return Arrangement(network, places)
+    return Arrangement(tree, places)
 
 
 def _places(plant: Plant) -> Ints:
@@ -72,33 +72,33 @@ def _places(plant: Plant) -> Ints:
     while waiting:
         use = plant.uses[number := waiting.pop()]
         stage = plant.stages[use.stage]
-        own = stage.capacity, stage.batch, stage.stockout_probability, stage.lead_time.varies
-        key = number if feeders[number] or any(own) else (use.successor, stage.lead_time)
+        own = stage.capacity, stage.machine, stage.batch, stage.stockout_probability
+        apart = feeders[number] or any(own) or stage.lead_time.varies
+        key = number if apart else (use.successor, stage.lead_time)
         places[number] = numbers.setdefault(key, len(numbers))
         waiting += reversed(feeders[number])
     return places
 
 
-def service_levels(plant: Plant, terms: Promise, arrangement: Arrangement) -> list[ServiceLevel]:
+def service_levels(plant: Plant, terms: Promise, tree: Tree) -> list[ServiceLevel]:
     """Return the promises that can bind, upstream first, so that the terms' come last.
 
     X^i is never less than X^{S(i)}, so an ε_i binds only if it is stricter than all downstream.
     """
-    network = arrangement.network
     levels, strictest = [], [terms.stockout_probability or 1.0]
     if terms.stockout_probability:
         levels.append(ServiceLevel(0, min(terms.stockout_probability, _LOOSEST)))
     if terms.fill_rate:
         levels.append(ServiceLevel(0, min(terms.allowances[-1], _LOOSEST), by_units=True))
-    for stage in range(1, len(network)):
-        strictest.append(strictest[network.successors[stage]])
-        own = plant.stages[network.parts[stage]].stockout_probability
+    for stage in range(1, len(tree)):
+        strictest.append(strictest[tree.successors[stage]])
+        own = plant.stages[tree.parts[stage]].stockout_probability
         if own and own < strictest[stage]:
             strictest[stage] = own
             levels.append(ServiceLevel(stage, min(own, _LOOSEST)))
     # The samples average over all phases, and a plant may be stuck in the worst for ever.
     return [
-        level.scaled(1 / min(network.subtree(level.stage).phases, 10**9)) for level in levels[::-1]
+        level.scaled(1 / min(tree.subtree(level.stage).phases, 10**9)) for level in levels[::-1]
     ]
 
 
@@ -106,28 +106,27 @@ def as_plan(
     plant: Plant,
     terms: Kind,
     arrangement: Arrangement,
-    points: Floats,
+    multiples: Floats,
     estimate: CostEstimate,
     decay_rates: Floats,
     warnings: list[str],
+    *,
+    loads: list[float],
+    index: float = 1.0,
+    mean_index: float = 1.0,
 ) -> Plan:
     """Fold the uses of each part together. Their amounts add up, and the worst risk counts."""
-    (network, places), echelons = arrangement, estimate.echelon_stocks
+    points = multiples * index
+    (tree, places), echelons = arrangement, estimate.echelon_stocks
     # Stock on hand is the echelon less the next echelon and what is in transit to that.
-    in_transit = np.array([time.mean for time in network.lead_times]) * network.demand.mean
-    onward = np.append(-estimate.backlog, (echelons + in_transit)[network.successors[1:]])
-    stocks, shortfalls = np.maximum([echelons - onward, points - echelons], 0)
-    exponents = network.lowered(decay_rates * points)
-    stages, loads, owners = (
-        [],
-        plant.loads(terms.mean),
-        np.array([use.stage for use in plant.uses]),
-    )
-    for index, stage in enumerate(plant.stages):
-        uses, own = (
-            [plant.uses[n] for n in np.flatnonzero(owners == index)],
-            places[owners == index],
-        )
+    in_transit = np.array([time.mean for time in tree.lead_times]) * terms.mean
+    onward = np.append(-estimate.backlog, (echelons + in_transit)[tree.successors[1:]])
+    stocks, shortfalls = np.maximum([echelons - onward, multiples * mean_index - echelons], 0)
+    exponents = tree.lowered(decay_rates * points)
+    stages, owners = [], np.array([use.stage for use in plant.uses])
+    for number, stage in enumerate(plant.stages):
+        uses = [plant.uses[n] for n in np.flatnonzero(owners == number)]
+        own = places[owners == number]
         units = np.array([use.units for use in uses])
         risk, amounts = max(estimate.risks[place] for place in own), (units * points[own]).tolist()
         stages.append(
@@ -140,7 +139,7 @@ def as_plan(
                 decay_rate=float(exponents[own].min() / sum(amounts)),
                 expected_shortfall=float(units @ shortfalls[own]),
                 expected_stock=float(units @ stocks[own]),
-                load=loads[index],
+                load=loads[number],
                 uses=tuple(map(UsePlan, (use.path for use in uses), amounts)) * (len(uses) > 1),
             )
         )
@@ -151,9 +150,10 @@ def as_plan(
         cost_interval=(max(cost - 2 * estimate.error, 0), cost + 2 * estimate.error),
         stages=tuple(stages),
         bottleneck=plant.stages[loads.index(max(loads))].name if any(loads) else None,
-        warnings=tuple(warnings + [_PHASES] * (network.phases > 1)),
+        warnings=tuple(warnings + [_PHASES] * (tree.phases > 1)),
         fill_rate=1 - unfilled.estimate,
         fill_rate_interval=(1 - unfilled.high, 1 - unfilled.low),
+        index=index,
     )
 
 

@@ -33,6 +33,12 @@ LATTICE_SAMPLE = 3e8
 """Operations for the paths that tell the atoms of a lattice distribution apart."""
 LATTICE_SEARCH = 6e8
 """Operations for the local search on a lattice."""
+REPLAY = 2.5e7
+"""Steps, of one stage through one slot, in the replays that check levels on a history."""
+SHAPING_REPLAY = 1.6e6
+"""Steps in the replays that judge one shape of all the lines' levels."""
+SHAPING = 6.4e7
+"""Steps in those of all the shapes that are tried."""
 SAMPLE_VALUES = 6_000_000
 """Numbers in one sample."""
 _Item = TypeVar("_Item")

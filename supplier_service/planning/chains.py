@@ -16,6 +16,7 @@ from shared.compiling import hot_kernel
 from shared.demand.markov import MarkovProcess
 from supplier_service.planning.draws import Aliases, alias_tables
 
+_SLOTS_IN_A_TOTAL = 7
 ROUNDING = 1e-12
 """Two amounts that differ by less than this share are taken as equal."""
 
@@ -200,3 +201,27 @@ def decay_rate(demand: RecurrentChain, capacity: RecurrentChain) -> float:
             return float(brentq(slope, high / 4, high, xtol=1e-10 * high))
         high /= 4
     return high  # The chains mix so slowly that rounding hides the root.
+
+
+def observed_decay_rate(amounts: Floats, capacity: RecurrentChain) -> float:
+    """Return θ for a series of orders, with Λ_D estimated from its totals over a few slots.
+
+    That is the estimator of Duffield and others (1995). With a capacity of 1, and orders of 2 in 40%
+    of slots, θ is ln(3/2):
+
+    >>> walk = 2.0 * (np.random.default_rng(0).random(200_000) < 0.4)
+    >>> theta = observed_decay_rate(walk, RecurrentChain.of(MarkovProcess.constant(1)))
+    >>> round(math.exp(theta), 1)
+    1.5
+    """
+    width = min(_SLOTS_IN_A_TOTAL, len(amounts) // 4)
+    means = np.convolve(amounts, np.ones(width) / width, "valid")
+    peak, supply = float(means.max()), scaled_cumulant(capacity, -1)
+    if (excess := peak + supply.best_mean) <= ROUNDING * peak:
+        return math.inf
+    low, high = 1e-6 / excess, 1e3 / excess
+    for _ in range(16):
+        theta = math.sqrt(low * high)
+        orders = theta * peak + math.log(np.exp(theta * width * (means - peak)).mean()) / width
+        low, high = (theta, high) if orders + supply(theta) < 0 else (low, theta)
+    return high

@@ -4,13 +4,14 @@ A stage here is one use of a part. The uses of one part share a machine and a le
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from shared.arrays import Floats, Ints
+from shared.demand.markov import MarkovProcess
 from supplier_service.planning.chains import (
     ROUNDING,
     PackedChains,
@@ -29,10 +30,9 @@ _RARE_SHARES = (1e-8, 1e-5, 1e-3, 0.02)
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class Tree:
     """Stages in depth-first order: stage 0 is the final one, and each subtree is one slice."""
 
-    demand: RecurrentChain
     successors: Ints
     """S(i), and −1 for stage 0."""
     parts: Ints
@@ -43,8 +43,6 @@ class Network:
     """Each stage's capacity, or None if it is unlimited."""
     batches: Floats
     """[stage]: the amount in whose multiples it is ordered, or 0."""
-    neglected: float = 0.0
-    """In one of the `defensive_variants`, the probability below which a state is left out."""
 
     def __len__(self) -> int:
         return len(self.successors)
@@ -57,12 +55,18 @@ class Network:
             sizes[self.successors[stage]] += sizes[stage]
         return sizes
 
+    @cached_property
+    def paths(self) -> Floats:
+        """[stage, other]: 1 if the other is on the stage's path to the root, itself included."""
+        others = np.arange(len(self))
+        return ((others <= others[:, None]) & (others[:, None] < others + self.sizes)).astype(float)
+
     def span(self, stage: int) -> slice:
         """Return the stage's subtree, as a slice of any array over stages."""
         return slice(stage, stage + int(self.sizes[stage]))
 
     def subtree(self, stage: int) -> Self:
-        """Return the network that has this stage as its final stage."""
+        """Return the part that has this stage as its final stage."""
         if stage == 0:
             return self
         span = self.span(stage)
@@ -75,6 +79,65 @@ class Network:
             machines=self.machines[span],
             batches=self.batches[span],
         )
+
+    @cached_property
+    def varies(self) -> bool:
+        """Whether any lead time does."""
+        return any(time.varies for time in self.lead_times)
+
+    def _delays(self, times: list[float]) -> Floats:
+        for stage, successor in enumerate(self.successors.tolist()[1:], start=1):
+            times[stage] += times[successor] + 1
+        return np.array(times, float)
+
+    @cached_property
+    def mean_delays(self) -> Floats:
+        """For each stage, the mean delay."""
+        return self._delays([time.mean for time in self.lead_times])
+
+    @cached_property
+    def longest_delay(self) -> int:
+        """The greatest delay that any stage can have."""
+        return int(self._delays([time.longest for time in self.lead_times]).max())
+
+    def raised(self, hedging_points: Floats) -> Floats:
+        """Raise each hedging point to that of the stage it feeds, as (16) requires."""
+        points = hedging_points.tolist()
+        for stage, successor in enumerate(self.successors.tolist()[1:], start=1):
+            points[stage] = max(points[stage], points[successor])
+        return np.array(points)
+
+    def lowered(self, hedging_points: Floats) -> Floats:
+        """Lower each hedging point to the least in its subtree, which changes no stock."""
+        points = hedging_points.tolist()
+        for stage, successor in list(enumerate(self.successors.tolist()))[:0:-1]:
+            points[successor] = min(points[successor], points[stage])
+        return np.array(points)
+
+    @cached_property
+    def phases(self) -> int:
+        """In how many ways the machines that run in strict cycles can be offset for ever."""
+        return _offsets({chain for chain in self.machines if chain})
+
+
+def _offsets(chains: set[RecurrentChain]) -> int:
+    periods = [chain.period for chain in chains]
+    return math.prod(periods) // math.lcm(*periods)
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Tree):
+    """A tree, and the chain of its demand."""
+
+    demand: RecurrentChain
+    neglected: float = 0.0
+    """In one of the `defensive_variants`, the probability below which a state is left out."""
+
+    @classmethod
+    def of(cls, tree: Tree, demand: MarkovProcess) -> Self:
+        """Put a tree under this demand."""
+        stages = {field.name: getattr(tree, field.name) for field in fields(Tree)}
+        return cls(**stages, demand=RecurrentChain.of(demand))
 
     @cached_property
     def defensive_variants(self) -> list[Self]:
@@ -97,8 +160,7 @@ class Network:
     @cached_property
     def phases(self) -> int:
         """In how many ways the chains that run in strict cycles can be offset for ever."""
-        periods = [chain.period for chain in {self.demand, *self.limited.values()}]
-        return math.prod(periods) // math.lcm(*periods)
+        return _offsets({self.demand, *self.limited.values()})
 
     @cached_property
     def capacities(self) -> list[RecurrentChain | None]:
@@ -156,29 +218,9 @@ class Network:
         return pack_lead_times(self.lead_times, self.successors, np.array(uses))
 
     @cached_property
-    def varies(self) -> bool:
-        """Whether any lead time does."""
-        return any(time.varies for time in self.lead_times)
-
-    def _delays(self, times: list[float]) -> Floats:
-        for stage, successor in enumerate(self.successors.tolist()[1:], start=1):
-            times[stage] += times[successor] + 1
-        return np.array(times, float)
-
-    @cached_property
     def shortest_delays(self) -> Ints:
         """For each stage, the least delay: the slots from starting a part to shipping it."""
         return self._delays([time.values[0] for time in self.lead_times]).astype(np.int64)
-
-    @cached_property
-    def mean_delays(self) -> Floats:
-        """For each stage, the mean delay."""
-        return self._delays([time.mean for time in self.lead_times])
-
-    @cached_property
-    def longest_delay(self) -> int:
-        """The greatest delay that any stage can have."""
-        return int(self._delays([time.longest for time in self.lead_times]).max())
 
     @cached_property
     def delay_laws(self) -> list[Floats]:
@@ -203,17 +245,3 @@ class Network:
         """A small amount by which a hedging point clears a shortfall, as X = 0 is a stockout."""
         mean = self.demand.mean
         return 1e-4 * min(max(float(np.ptp(self.demand.levels)) or mean, 1e-3 * mean), mean)
-
-    def raised(self, hedging_points: Floats) -> Floats:
-        """Raise each hedging point to that of the stage it feeds, as (16) requires."""
-        points = hedging_points.tolist()
-        for stage, successor in enumerate(self.successors.tolist()[1:], start=1):
-            points[stage] = max(points[stage], points[successor])
-        return np.array(points)
-
-    def lowered(self, hedging_points: Floats) -> Floats:
-        """Lower each hedging point to the least in its subtree, which changes no stock."""
-        points = hedging_points.tolist()
-        for stage, successor in list(enumerate(self.successors.tolist()))[:0:-1]:
-            points[successor] = min(points[successor], points[stage])
-        return np.array(points)

@@ -18,6 +18,18 @@ class Quote:
 
 
 @dataclass(frozen=True)
+class Trial:
+    """How a plan that was made on the earlier slots of a history fared on the later ones."""
+
+    seen: int
+    """How many slots it was made on."""
+    cost: float
+    stockout_probability: float
+    fill_rate: float
+    lateness: Lateness
+
+
+@dataclass(frozen=True)
 class UsePlan:
     """The stock that is set aside for one use of a shared part."""
 
@@ -35,7 +47,7 @@ class StagePlan:
     hedging_point: float
     """w, the echelon position that the stage works to restore."""
     stockout_probability: float
-    """P[X ≤ 0], measured on paths that the optimiser never saw."""
+    """P[X ≤ 0], on paths that the optimiser never saw, or else on the history."""
     stockout_probability_interval: Interval
     """Its 95% interval."""
     promised_probability: float | None
@@ -70,8 +82,25 @@ class Plan:
     """The share of units that are shipped in the slot in which they are ordered."""
     fill_rate_interval: Interval = (0.0, 1.0)
     """Its 95% interval."""
+    index: float = 1.0
+    """The index of demand at the end of the terms' history, or 1 if the levels are fixed.
+
+    The hedging points are those for that index, and move in proportion to it.
+    """
 
     @property
     def hedging_points(self) -> list[float]:
         """One for each use of each part, in the part's own units."""
         return [use.hedging_point for stage in self.stages for use in stage.uses or [stage]]
+
+
+@dataclass(frozen=True)
+class SitePlan:
+    """The plans of a book's lines, which keep their promises on the machines that they share."""
+
+    cost: float
+    """The whole site's C_M, for one slot."""
+    plans: tuple[Plan, ...]
+    """In the order of the lines."""
+    warnings: tuple[str, ...]
+    """Those that concern several lines."""

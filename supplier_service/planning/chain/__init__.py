@@ -50,22 +50,29 @@ class Solved:
     solution: Solution | None
     """None if the tails could not be sampled within the budget."""
 
+    warnings: tuple[str, ...] = ()
+    """None concern other lines, as it has its plant to itself."""
+    index: float = 1.0
+    """Its levels are fixed."""
+
     @property
-    def points(self) -> Floats:
+    def multiples(self) -> Floats:
         """The checked hedging points of the network's stages, in units of product."""
         return self._checked().hedging_points
 
     def quote(self) -> Quote:
         """Return C_M."""
-        return Quote(estimate_cost(self.shortfalls.network, self.points).cost)
+        return Quote(estimate_cost(self.shortfalls.network, self.multiples).cost)
 
     def plan(self) -> Plan:
         """Return the plan, with the risk of every stage."""
-        network, checked = self.arrangement.network, self._checked()
+        network, checked = self.shortfalls.network, self._checked()
         points, warnings = checked.hedging_points, [_CAUTIOUS] * checked.cautious
         estimate = with_every_risk(network, checked, estimate_cost(network, points))
-        rates = network.decay_rates
-        return as_plan(self.plant, self.terms, self.arrangement, points, estimate, rates, warnings)
+        rates, loads = network.decay_rates, self.plant.loads(self.terms.mean)
+        return as_plan(
+            self.plant, self.terms, self.arrangement, points, estimate, rates, warnings, loads=loads
+        )
 
     def gradient(self) -> Gradient:
         """Return how C_M changes with each demand level, and with the log of the allowances."""
@@ -79,6 +86,15 @@ class Solved:
         return Gradient(gradient=tuple(slopes[:-1].tolist()), service_gradient=float(slopes[-1]))
 
     def _checked(self) -> Checked:
+        """Add the plant's margin. The risks that were measured without it are then ceilings."""
+        checked = self._without_margin()
+        if not self.plant.margin:
+            return checked
+        ceilings = checked.ceilings | {key: risk.high for key, risk in checked.risks.items()}
+        points = checked.hedging_points * (1 + self.plant.margin)
+        return Checked(points, {}, ceilings, checked.cautious)
+
+    def _without_margin(self) -> Checked:
         try:
             if self.solution:
                 return check(self.solution)
@@ -94,8 +110,10 @@ def solve(plant: Plant, terms: ChainTerms) -> Solved:
     plant.check_terms(terms)
     budget.keep_blas_to_one_thread()
     _compile_missing_kernels()
-    arrangement = arrange(plant, terms.demand)
-    recursions, levels = Recursions(arrangement.network), service_levels(plant, terms, arrangement)
+    tree, places = arrange(plant)
+    network = Network.of(tree, terms.demand)
+    arrangement, recursions = Arrangement(network, places), Recursions(network)
+    levels = service_levels(plant, terms, network)
     run = sample_shortfalls(
         recursions, seed=999, snapshots=2000, budget=budget.SHORTFALLS, slopes=True
     )
@@ -122,7 +140,7 @@ def _compile_missing_kernels() -> None:
 def _tiny(capacity: MarkovProcess | None) -> Network:
     demand = MarkovProcess(levels=(0.0, 2.0), transitions=((0.6, 0.4), (0.6, 0.4)))
     plant = Plant(stages=(Stage(name="only", holding_cost=1.0, capacity=capacity),))
-    return arrange(plant, demand).network
+    return Network.of(arrange(plant).tree, demand)
 
 
 def _run_the_sampler() -> None:

@@ -7,6 +7,7 @@ from pytest import approx
 from shared.demand.markov import MarkovProcess
 from shared.terms import Terms
 from supplier_service import planning
+from supplier_service.plant.book import Book
 from supplier_service.plant.model import Plant, Stage
 from supplier_service.simulation import replay
 from tests.plants import line
@@ -26,6 +27,15 @@ def terms(probability=0.02, history=HISTORY, **more):
     return Terms(demand=demand, stockout_probability=probability, history=history.tolist(), **more)
 
 
+def fitted(plant, agreed):
+    """Return the plan that only just fits the history, with no margin."""
+    return planning.plan_site(Book.alone(plant, agreed.kind), margin=False).plans[0]
+
+
+def quoted(plant, agreed):
+    return planning.quote(Book.alone(plant, agreed.kind), 0, agreed)
+
+
 def points(plan):
     return [stage.hedging_point for stage in plan.stages]
 
@@ -34,10 +44,12 @@ def points(plan):
 @pytest.mark.parametrize("probability", [0.01, 0.2])
 def test_the_claimed_cost_stockouts_and_lateness_are_those_of_the_history(probability, smoothing):
     agreed = terms(probability, smoothing=smoothing)
-    plan, quote = planning.plan(LINE, agreed), planning.quote(LINE, agreed)
+    plan, quote = planning.plan(LINE, agreed), quoted(LINE, agreed)
     net, cost = (series[30:] for series in run_line(agreed.orders, points(plan), 14.0))
-    assert 0.9 * probability <= (net <= 0).mean() <= probability
-    assert quote.cost == plan.cost == approx(cost.mean(), rel=3e-3)  # Upstream means lag by 3 days.
+    assert plan.stages[0].stockout_probability == (net <= 0).mean() <= probability
+    without_margin = run_line(agreed.orders, points(fitted(LINE, agreed)), 14.0)[0][30:]
+    assert 0.9 * probability <= (without_margin <= 0).mean() <= probability
+    assert quote.cost == plan.cost == approx(cost.mean(), rel=1e-9)
     late = np.quantile(np.maximum(-net, 0), quote.lateness.shares)
     assert quote.lateness.backlogs == approx(late, rel=0.01)
 
@@ -48,7 +60,7 @@ def test_no_plan_on_a_grid_is_much_cheaper():
         level = 1000 - np.sort(net)[int(0.05 * 1470)] + 1e-6
         return run_line(HISTORY, [level, level + gap], 14.0)[1][30:].mean()
 
-    assert planning.cost(LINE, terms(0.05)) <= 1.02 * min(map(cheapest, range(60, 260, 10)))
+    assert fitted(LINE, terms(0.05)).cost <= 1.02 * min(map(cheapest, range(60, 260, 10)))
 
 
 def test_the_chain_that_comes_with_a_history_changes_nothing():
@@ -57,10 +69,10 @@ def test_the_chain_that_comes_with_a_history_changes_nothing():
     for probability in (0.02, 1e-4):
         flat = terms(probability)
         other = flat.model_copy(update={"demand": rough})
-        assert planning.quote(LINE, flat) == planning.quote(LINE, other)
+        assert quoted(LINE, flat) == quoted(LINE, other)
 
 
-def test_a_promise_too_strict_for_the_history_is_left_to_a_chain_with_a_warning():
+def test_a_promise_too_strict_for_the_history_extends_its_tail_with_a_warning():
     loose, strict = (planning.plan(LINE, terms(chance)) for chance in (0.02, 1e-6))
     assert not loose.warnings and "too short" in strict.warnings[0]
     assert run_line(HISTORY, points(strict), 14.0)[0].min() > 0
@@ -79,7 +91,7 @@ def test_a_further_history_lifts_a_plan_and_never_lowers_it():
 def test_with_a_machine_that_fails_the_promise_holds_over_many_replays():
     machine = MarkovProcess(levels=(0.0, 20.0), transitions=((0.5, 0.5), (0.05, 0.95)))
     product = LINE.stages[0].model_copy(update={"capacity": machine})
-    plan = planning.plan(Plant(stages=(product, LINE.stages[1])), terms(0.05))
+    plan = fitted(Plant(stages=(product, LINE.stages[1])), terms(0.05))
     random, shares, costs = np.random.default_rng(5), [], []
     for _ in range(150):
         up, capacity = True, []
@@ -96,7 +108,7 @@ def test_with_a_machine_that_fails_the_promise_holds_over_many_replays():
 @pytest.mark.parametrize("kind", ["spells", "lumpy"])
 def test_a_fill_rate_is_kept_exactly_on_the_history(kind):
     history = generated(kind, 1500, seed=1)
-    plan = planning.plan(LINE, terms(None, history, fill_rate=0.95))
+    plan = fitted(LINE, terms(None, history, fill_rate=0.95))
     late = np.clip(-run_line(history, points(plan), 14.0)[0], 0, history)
     assert late.sum() / history[30:].sum() == approx(0.05, rel=2e-3)
     assert 0.95 <= plan.fill_rate == approx(1 - late[30:].sum() / history[30:].sum())
@@ -107,7 +119,7 @@ def test_varying_lead_times_are_a_mixture_of_replays_with_fixed_ones(capacity):
     def with_time(time):
         return line({"lead_time": 2, "capacity": capacity}, {"lead_time": time})
 
-    plan = planning.plan(with_time({"values": [5, 20], "probabilities": [0.8, 0.2]}), terms(0.03))
+    plan = fitted(with_time({"values": [5, 20], "probabilities": [0.8, 0.2]}), terms(0.03))
     short, long = (replay(with_time(time), HISTORY, points(plan)) for time in (5, 20))
     risk = 0.8 * short.stockouts[30:].mean() + 0.2 * long.stockouts[30:].mean()
     assert 0.85 * 0.03 < risk <= 0.03

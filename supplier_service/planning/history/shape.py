@@ -1,0 +1,123 @@
+"""The shape of one line's levels: how far each stage's stands above that of the final stage.
+
+Any shape keeps the promise, once all the levels are shifted together. So (16) becomes a search with
+no constraint, for the least cost after that shift. That cost is piecewise linear, which stalls a
+line search, so the steps are Adam's (Kingma and Ba 2015), and shrink to nothing.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from shared.arrays import Floats
+from supplier_service.planning import budget
+from supplier_service.planning.history.replay import gradient, replay
+from supplier_service.planning.history.shop import Orders, Shop
+from supplier_service.planning.problem import ServiceLevel
+
+_FINAL = np.zeros(1, np.uint32)
+_FIRST_GUESSES = (0.0, -1.0, 1.0, 2.5)
+"""Safety stocks between stages, in standard deviations of what they cover."""
+_FIRST_STRIDE = 0.4
+"""In the same standard deviations."""
+_MOMENTUM, _MEMORY = 0.6, 0.9
+_FEWEST_PEAKS = 0.05
+"""The shift is an average over at least this share of the slots, so no one peak sets the shape."""
+
+
+class _Point(NamedTuple):
+    cost: float
+    """After the shift."""
+    multiples: Floats
+    shift: float
+    pulls: Floats
+    """[run, slot]: the cost's derivative in the final stock."""
+
+
+def best_shape(shop: Shop, line: int, orders: Orders, levels: list[ServiceLevel]) -> Floats:
+    """Return multiples of the index that about keep the final stage's promises, cheaply."""
+    tree = shop.routings[line].tree
+    problem = _Problem(shop, line, orders, [level for level in levels if not level.stage])
+    means, scales = _lead_time_demands(shop, line, orders)
+    tried, height = [], means[0]
+    for safety in _FIRST_GUESSES if len(tree) > 1 else _FIRST_GUESSES[:1]:
+        gaps = np.maximum(means + safety * scales, 0)[1:]
+        tried.append(problem.at(tree.paths @ np.append(height, gaps)))
+        height += tried[-1].shift
+    best = here = min(tried, key=lambda point: point.cost)
+    affordable = budget.SHAPING / max(problem.steps * len(shop.routings), budget.SHAPING_REPLAY)
+    steps = int(min(2 * len(tree) + 4, affordable)) * (len(tree) > 1)
+    mean, square = np.zeros((2, len(tree)))
+    for step in range(1, steps + 1):
+        slopes = problem.slopes(here)
+        mean += (1 - _MOMENTUM) * (slopes - mean)
+        square += (1 - _MEMORY) * (slopes**2 - square)
+        usual = np.sqrt(square / (1 - _MEMORY**step)) + 1e-12 * problem.costs.sum()
+        strides = _FIRST_STRIDE * scales * (steps + 1 - step) / steps
+        moves = strides * mean / (1 - _MOMENTUM**step) / usual
+        here = problem.at(tree.lowered(here.multiples + here.shift - moves))
+        best = min(best, here, key=lambda point: point.cost)
+    return best.multiples + best.shift
+
+
+class _Problem:
+    """The cost of one line, after the shift that keeps its promises."""
+
+    def __init__(self, shop: Shop, line: int, orders: Orders, levels: list[ServiceLevel]) -> None:
+        self._floor, runs, _ = shop.alone(line, orders)
+        self._runs, self._levels, costs = runs, levels, shop.routings[line].tree.holding_costs
+        self._orders = np.diff(runs.totals[runs.series, runs.lead_in - 1 :, 0])
+        self.costs = costs if costs.any() else np.ones(len(costs))  # The least stock is still best.
+        self.steps = runs.lead_times.size * runs.totals.shape[1]
+
+    def at(self, multiples: Floats) -> _Point:
+        found = replay(self._floor, self._runs, multiples, _FINAL)
+        lacking, slopes, first = found.lacking[0], found.slopes[0], self._runs.burn_in
+        shift, masses = max(
+            (self._shift(level, lacking, slopes) for level in self._levels), key=lambda x: x[0]
+        )
+        counted, total = slopes[:, first:], self.costs.sum()
+        backlogs = np.maximum(lacking[:, first:] - shift * counted, 0)
+        rise = (shift * counted.sum() + backlogs.sum()) / counted.size
+        cost = self.costs @ found.stocks.sum(axis=0) / len(counted) + total * rise
+        pulls = masses / slopes * (-total * counted[backlogs == 0].sum() / counted.size)
+        pulls[:, first:] -= total / counted.size * (backlogs > 0)
+        return _Point(float(cost), multiples, shift, pulls)
+
+    def slopes(self, point: _Point) -> Floats:
+        weights = self.costs / point.pulls[:, self._runs.burn_in :].size
+        return gradient(self._floor, self._runs, point.multiples, weights, point.pulls)
+
+    def _shift(self, level: ServiceLevel, lacking: Floats, slopes: Floats) -> tuple[float, Floats]:
+        """Return the quantile, averaged over shares around the promise, and each slot's part."""
+        sizes = self._orders if level.by_units else np.ones(lacking.shape)
+        values = ((lacking - level.by_units * sizes / 2) / slopes).ravel()
+        width = min(0.8, -math.log(level.probability) / 6)
+        high = max(math.log(level.probability) + width, math.log(_FEWEST_PEAKS))
+        low = max(math.log(level.probability) - width, high - 4)
+        order = np.argsort(-values)
+        shares = np.append(0, sizes.ravel()[order].cumsum() / sizes.sum())
+        masses = np.empty(len(values))
+        masses[order] = np.diff(np.log(shares.clip(math.exp(low), math.exp(high)))) / (high - low)
+        return float(masses @ values), masses.reshape(lacking.shape)
+
+
+def _lead_time_demands(shop: Shop, line: int, orders: Orders) -> tuple[Floats, Floats]:
+    """Return the mean and about the spread of what each stage's gap must cover, in multiples."""
+    routing, amounts = shop.routings[line], orders.amounts[0, shop.lead_in :]
+    mean, times = amounts.mean(), routing.tree.lead_times
+    slots = np.array([time.mean + 1 for time in times])
+    week = min(7, len(amounts) // 4)
+    weekly = amounts[: len(amounts) // week * week].reshape(-1, week).sum(axis=1).var() / week
+    variances = np.maximum(slots * weekly, amounts.var())
+    variances += mean**2 * (np.array([time.variance for time in times]) + 1e-4)
+    for stage, number in enumerate(routing.machines.tolist()):
+        if number >= 0:  # Kingman's estimate of the line's part in the queue.
+            machine, load = shop.machines[number], shop.loads[number]
+            chain, share = machine.capacity, mean / load
+            swings = (chain.stationary @ chain.levels**2 - chain.mean**2) * (2 * chain.memory - 1)
+            spare = max(machine.mean - load, 0.05 * machine.mean) * share
+            variances[stage] += ((weekly + abs(swings) * share**2) / (2 * spare)) ** 2
+    index = orders.indexes[0].mean()
+    return mean * slots / index, np.sqrt(variances) / index

@@ -1,0 +1,346 @@
+"""Lines on their machines, and the replays that are to judge their levels.
+
+A shop holds all that a negotiation leaves as it is: the stages, the machines and calendars, each
+buyer's demand, and the random draws. Terms only turn that demand into orders.
+
+Series 0 is the history. The others are copies of it with their weeks drawn again, for a history
+that holds too few independent stretches. All lines take the same weeks, so they peak together.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import ArrayLike
+
+from shared.arrays import Floats, Indices, Ints, States
+from shared.compiling import hot_kernel
+from shared.contracts.order_rule import burn_in, gap_widenings, order_for, place_orders, settled_gap
+from shared.demand.margin import resampled_slots
+from shared.periods import Period
+from shared.terms import HistoryTerms
+from supplier_service.planning import budget
+from supplier_service.planning.chains import RecurrentChain
+from supplier_service.planning.draws import Aliases, alias_tables, next_state, noise
+from supplier_service.planning.history.replay import MACHINE, STAGE, Floor, Runs
+from supplier_service.planning.network import Tree
+
+_ENOUGH_STRETCHES = 20
+"""For each stage. With fewer, the history alone cannot show what the lead times may gather."""
+_COPIES = 16
+_SLOTS_FOR_BREAKDOWNS, _RUNS_FOR_LEAD_TIMES = 100_000, 256
+_FEWEST_RUNS, _ROUGH_RUNS = 2, 8
+
+register_jitable(order_for)
+
+
+class Machine(NamedTuple):
+    """A capacity, in time."""
+
+    capacity: RecurrentChain
+    breakdowns: int
+    """A number that the machines which fail together have in common."""
+    working: Floats | None = None
+    """[slot]: the share of the capacity that its calendar leaves."""
+
+    @property
+    def mean(self) -> float:
+        """The mean time in a slot."""
+        return self.capacity.mean * (1 if self.working is None else float(self.working.mean()))
+
+
+class Routing(NamedTuple):
+    """One line's stages on the shop's machines."""
+
+    tree: Tree
+    machines: Ints
+    """[stage]: its machine, or −1."""
+    times: Floats
+    """[stage]: the time there for one product, or 0."""
+
+
+class Orders(NamedTuple):
+    """What one line receives, as [series, slot], the lead-in included."""
+
+    amounts: Floats
+    indexes: Floats
+
+    def first(self, series: int) -> "Orders":
+        """Return a copy of the first series alone."""
+        return Orders(self.amounts[:series].copy(), self.indexes[:series].copy())
+
+
+class Replays(NamedTuple):
+    """Runs on a floor. Those on the history come first."""
+
+    floor: Floor
+    runs: Runs
+    on_history: int
+
+
+@dataclass(frozen=True, eq=False)
+class Shop:
+    """One line alone, or several that share machines."""
+
+    routings: tuple[Routing, ...]
+    machines: tuple[Machine, ...]
+    demand: Floats
+    """[line, slot]: before the buyer's rule has made orders of it."""
+    own: Floats
+    """[line]: the share of those slots that are not repeats of others."""
+    period: Period | None
+
+    @cached_property
+    def lead_in(self) -> int:
+        """The most slots that a part can take to reach a final shelf."""
+        return max(routing.tree.longest_delay for routing in self.routings) + 1
+
+    @cached_property
+    def copies(self) -> int:
+        """How many copies of the history check the levels. As many others help to shape them."""
+        slots, stages = self.demand.shape[1], sum(len(one.tree) for one in self.routings)
+        few = any(
+            own * slots / (one.tree.mean_delays.max() + 1) < _ENOUGH_STRETCHES * len(one.tree)
+            for one, own in zip(self.routings, self.own, strict=True)
+        )
+        affordable = min(budget.REPLAY / 2 / stages, budget.SAMPLE_VALUES / len(self.routings)) // (
+            self.lead_in + slots
+        )
+        return few * int(min(max(affordable, 1), _COPIES))
+
+    @property
+    def short_of_runs(self) -> bool:
+        """Whether the work budget leaves too few runs to average out the plant's own chances."""
+        wanted = self._runs_for_chance(list(self.routings), np.arange(len(self.machines)))
+        return self._whole.on_history < min(wanted, _ROUGH_RUNS)
+
+    def until(self, end: int) -> "Shop":
+        """Return the shop with its slots cut off at `end`."""
+        machines = (
+            m._replace(working=m.working[:end]) if m.working is not None else m
+            for m in self.machines
+        )
+        return replace(self, demand=self.demand[:, :end], machines=tuple(machines))
+
+    def orders(self, line: int, terms: HistoryTerms) -> Orders:
+        """Return the orders that these terms make of a line's demand, and their index."""
+        history = self._ordered(self.demand[line : line + 1], terms)
+        index = terms.index_of(history)
+        ahead = np.ones((1, self.lead_in))
+        amounts, index = np.c_[ahead * history.mean(), history], np.c_[ahead * index[0, 0], index]
+        if self.copies:
+            copies = self._ordered(self.demand[line][self._slots], terms)
+            amounts, index = np.r_[amounts, copies], np.r_[index, terms.index_of(copies)]
+        # A copy may have no orders at all, and a level must still be a multiple of something.
+        return Orders(amounts, np.maximum(index, 1e-3 * index[0].mean()))
+
+    def whole(self, orders: list[Orders]) -> Replays:
+        """Return the runs of all the lines together, on which their levels are checked."""
+        floor, runs, on_history = self._whole
+        kept = 1 + self.copies
+        totals = np.stack([one.amounts[:kept] for one in orders], axis=2).cumsum(axis=1)
+        index = np.stack([one.indexes[:kept] for one in orders], axis=2)
+        return Replays(floor, runs._replace(totals=totals, indexes=index), on_history)
+
+    def alone(self, line: int, orders: Orders) -> Replays:
+        """Return fewer runs, of one line without batches, on which its levels are shaped.
+
+        The other lines stand in its way with their demand as it came, whatever their terms.
+        """
+        routing, slots = self.routings[line], self.lead_in + self.demand.shape[1]
+        stages, used = len(routing.tree), np.unique(routing.machines[routing.machines >= 0])
+        share = stages / sum(len(one.tree) for one in self.routings)
+        affordable = budget.SHAPING_REPLAY * share / (stages * slots)
+        copies = min(self.copies, math.ceil(stages / 2))
+        wanted = self._runs_for_chance([routing], used) / 4
+        on_copies = int(min(max(wanted, copies), max(affordable / 2, 1))) * bool(copies)
+        on_history = int(max(min(wanted, affordable - on_copies), 1))
+        series = np.append(0, 1 + self.copies + np.arange(copies))
+        floor, runs = self._drawn([routing], used, on_history, on_copies, copies, seed=1)
+        runs = runs._replace(
+            totals=orders.amounts[series, :, None].cumsum(axis=1),
+            indexes=orders.indexes[series, :, None],
+            queues=self._others(line, used, series) if len(self.routings) > 1 else runs.queues,
+        )
+        return Replays(floor.without_batches(), runs, on_history)
+
+    @cached_property
+    def _slots(self) -> Ints:
+        """[copy, slot]: where in the history each slot of a copy comes from."""
+        together = (self.demand / self.demand.mean(axis=1, keepdims=True)).sum(axis=0)
+        return resampled_slots(together, self.period, 2 * self.copies, self.lead_in)
+
+    @staticmethod
+    def _ordered(demand: Floats, terms: HistoryTerms) -> Floats:
+        levels = terms.cover * terms.index_of(demand) if terms.cover else None
+        orders = np.empty(demand.shape)
+        for widenings, mean, row in zip(
+            gap_widenings(demand, levels), demand.mean(axis=1).tolist(), orders, strict=True
+        ):
+            gap = settled_gap(mean, terms.smoothing, terms.pack_size)
+            _place_orders(widenings, gap, float(terms.smoothing), terms.pack_size or 0.0, row)
+        return orders
+
+    @cached_property
+    def _whole(self) -> Replays:
+        stages = sum(len(one.tree) for one in self.routings)
+        affordable = budget.REPLAY / (stages * (self.lead_in + self.demand.shape[1]))
+        used = np.arange(len(self.machines))
+        wanted = self._runs_for_chance(list(self.routings), used)
+        on_history = int(min(wanted, max(affordable / (1 + bool(self.copies)), _FEWEST_RUNS)))
+        on_copies = max(self.copies, on_history // 2) * bool(self.copies)
+        drawn = self._drawn(list(self.routings), used, on_history, on_copies, self.copies, seed=2)
+        return Replays(*drawn, on_history)
+
+    def _runs_for_chance(self, routings: list[Routing], used: Ints) -> float:
+        """Return how many runs it takes to average out the breakdowns and the lead times."""
+        if any(one.tree.varies for one in routings):
+            return _RUNS_FOR_LEAD_TIMES
+        if any(len(self.machines[number].capacity.levels) > 1 for number in used):
+            return min(max(_SLOTS_FOR_BREAKDOWNS / len(self.demand[0]), 16), _RUNS_FOR_LEAD_TIMES)
+        return 1
+
+    def _drawn(
+        self,
+        routings: list[Routing],
+        used: Ints,
+        on_history: int,
+        on_copies: int,
+        copies: int,
+        seed: int,
+    ) -> tuple[Floor, Runs]:
+        """Return these lines on the `used` machines, with runs that still lack their orders."""
+        machines, random = [self.machines[number] for number in used], np.random.default_rng(seed)
+        failing = {m.breakdowns: m.capacity for m in machines if len(m.capacity.levels) > 1}
+        columns = {number: column for column, number in enumerate(failing, start=1)}
+        capacities = np.zeros((len(machines) + 1, max([1, *map(_size, failing.values())])))
+        for row, machine in zip(capacities[1:], machines, strict=True):
+            row[: len(machine.capacity.levels)] = machine.capacity.levels
+        dated = np.array([False] + [machine.working is not None for machine in machines])
+        working = [np.ones(self.lead_in + self.demand.shape[1])]
+        working += [self._with_lead_in(m.working) for m in machines if m.working is not None]
+        sizes = [len(one.tree) for one in routings]
+        firsts, runs_on = np.cumsum([0, *sizes]), np.concatenate([r.machines for r in routings])
+        successors = [
+            np.where(one.tree.successors < 0, firsts[-1], one.tree.successors + first)
+            for one, first in zip(routings, firsts, strict=False)
+        ]
+        stages, rows = np.zeros(firsts[-1] + 1, STAGE), np.zeros(len(capacities), MACHINE)
+        stages["line"][:-1] = np.repeat(np.arange(len(sizes)), sizes)
+        stages["successor"][:-1] = np.concatenate(successors)
+        stages["machine"][:-1] = np.searchsorted(used, runs_on, side="right")
+        stages["time"][:-1] = np.concatenate([one.times for one in routings])
+        stages["batch"][:-1] = np.concatenate([one.tree.batches for one in routings])
+        rows["breakdowns"][1:] = [columns.get(machine.breakdowns, 0) for machine in machines]
+        rows["calendar"], rows["share"] = dated * dated.cumsum(), 1
+        floor = Floor(stages, rows, capacities, np.column_stack(working))
+        groups = [count for count in (on_history, on_copies) if count]
+        lead_times = [
+            np.vstack([_lead_times(one.tree, count, random) for count in groups])
+            for one in routings
+        ]
+        states = np.zeros((sum(groups), len(working[0]), len(failing) + 1), np.uint8)
+        if failing:
+            _draw_states(_aliases(list(failing.values())), seed, states)
+        none = np.empty((0, 0, 0))
+        series = np.append(np.zeros(on_history), 1 + np.arange(on_copies) % max(copies, 1))
+        runs = Runs(
+            _indices(series),
+            _indices(np.hstack(lead_times)),
+            states,
+            totals=none,
+            indexes=none,
+            queues=none,
+            lead_in=self.lead_in,
+            burn_in=burn_in(self.demand.shape[1]),
+        )
+        return floor, runs
+
+    def _with_lead_in(self, working: Floats) -> Floats:
+        return np.append(np.full(self.lead_in, working.mean()), working)
+
+    @cached_property
+    def work(self) -> Floats:
+        """[machine, line]: the time for one product."""
+        count = len(self.machines) + 1
+        work = [np.bincount(one.machines + 1, one.times, count)[1:] for one in self.routings]
+        return np.column_stack(work)
+
+    @cached_property
+    def loads(self) -> Floats:
+        """[machine]: the mean time needed in a slot, for the demand as it came."""
+        loads: Floats = self.work @ self.demand.mean(axis=1)
+        return loads
+
+    def _as_series(self, amounts: Floats) -> Floats:
+        history = np.append(np.full(self.lead_in, amounts.mean()), amounts)[None]
+        return np.vstack([history, amounts[self._slots]]) if self.copies else history
+
+    @cached_property
+    def _crowds(self) -> dict[int, tuple[Floats, Floats]]:
+        """For each shared machine, as [series, slot], the work that arrives and that waits."""
+        crowds = {}
+        for number in np.flatnonzero(np.count_nonzero(self.work, axis=1) > 1).tolist():
+            machine, arrives = self.machines[number], self.work[number] @ self.demand
+            working = 1 if machine.working is None else self._with_lead_in(machine.working)
+            arrives = self._as_series(arrives)
+            walk = np.cumsum(arrives - machine.capacity.mean * working, axis=1)
+            left = walk - np.minimum(np.minimum.accumulate(walk, axis=1), 0)  # Lindley's recursion.
+            crowds[number] = arrives, np.c_[np.zeros(len(left)), left[:, :-1]]
+        return crowds
+
+    def _others(self, line: int, used: Ints, series: Ints) -> Floats:
+        """Return the time that the other lines would want, were no line ever short of parts."""
+        own = self._as_series(self.demand[line])[series]
+        queues = np.zeros((*own.shape, len(used) + 1))
+        for column, number in enumerate(used.tolist(), start=1):
+            if number in self._crowds:
+                (arrives, waits), time = self._crowds[number], self.work[number, line]
+                theirs = 1 - time * self.demand[line].mean() / self.loads[number]
+                queues[..., column] = arrives[series] - time * own + theirs * waits[series]
+        return np.maximum(queues, 0)
+
+
+_place_orders = hot_kernel(place_orders)
+
+
+def _indices(values: ArrayLike) -> Indices:
+    return np.ascontiguousarray(values, np.uint32)
+
+
+def _size(chain: RecurrentChain) -> int:
+    return len(chain.levels)
+
+
+def _lead_times(tree: Tree, runs: int, random: np.random.Generator) -> Ints:
+    """Return, as [run, stage], a Latin hypercube sample in which the uses of a part draw alike."""
+    drawn: dict[int, Ints] = {}
+    for part, time in zip(tree.parts.tolist(), tree.lead_times, strict=True):
+        if part not in drawn:
+            marks = (random.permutation(runs) + 0.5) / runs if time.varies else np.zeros(runs)
+            drawn[part] = np.array(time.values)[np.cumsum(time.probabilities).searchsorted(marks)]
+    return np.column_stack([drawn[part] for part in tree.parts.tolist()])
+
+
+def _aliases(chains: list[RecurrentChain]) -> Aliases:
+    """Return a table for each chain and state. The last state's is the stationary law."""
+    most = max(map(_size, chains))
+    rows = np.zeros((len(chains), most + 1, most))
+    for table, chain in zip(rows, chains, strict=True):
+        table[: _size(chain), : _size(chain)] = chain.matrix
+        table[most, : _size(chain)] = chain.stationary
+    return alias_tables(rows)
+
+
+@hot_kernel
+def _draw_states(aliases: Aliases, seed: int, states: States) -> None:
+    """Fill in [run, slot, chain], but for chain 0, which stays in its one state."""
+    for run in range(len(states)):
+        for slot in range(states.shape[1]):
+            for chain in range(len(aliases)):
+                state = states[run, slot - 1, chain + 1] if slot else np.uint8(aliases.shape[1] - 1)
+                bits = noise(2 * run + (seed << 32), chain, slot)
+                states[run, slot, chain + 1] = next_state(aliases[chain], state, bits)
