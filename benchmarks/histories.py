@@ -165,7 +165,7 @@ def limits(_, targets):
     fails = "{{ rate = {}, mtbf = 30, mttr = 2 }}"
     cases = {
         "500 stages in a line, 1,000 days": files("a", unreliable(500), short),
-        "500 stages, 3 feeding each, 10,000 days, following": files("b", unreliable(500, 3), longest),
+        "500 stages in a tree, 10,000 days, following": files("b", unreliable(500, 3), longest),
         "50 stages, --history of 100,000 days": (
             *files("c", unreliable(50, 3), short), "--history", "orders.csv"
         ),

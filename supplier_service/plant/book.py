@@ -30,6 +30,7 @@ _NAMED = 5
 _SLOTS_OF_CHAINS = 7_280
 """How many slots are drawn where no line has a history: twenty years of days."""
 _A_MONDAY = date(1900, 1, 1)
+_YEARS = range(1901, 2200)
 _IN_A_WEEK: dict[Period | None, int] = {"day": 7, "workday": 5}
 
 
@@ -299,7 +300,9 @@ def line_up(book: Book, seed: int = 0) -> LinedUp:
 
 
 def _first_date(line: Line) -> date | None:
-    return line.terms.first_date if isinstance(line.terms, HistoryTerms) else None
+    """A placeholder such as 0001-01-01 is no date."""
+    day = line.terms.first_date if isinstance(line.terms, HistoryTerms) else None
+    return day if day and day.year in _YEARS else None
 
 
 def _starts(book: Book, lengths: Ints) -> tuple[Ints, date | None, list[str]]:
@@ -327,7 +330,8 @@ def _starts(book: Book, lengths: Ints) -> tuple[Ints, date | None, list[str]]:
             "others, so it is moved forward by whole years."
         )
     first = int(starts.min())
-    first_date = slot_starts(origin, period, 1, first=end + first)[0].item()
+    day = slot_starts(origin, period, 1, first=end + first)[0].item()
+    first_date = day if isinstance(day, date) else None  # Thousands of years are no calendar's.
     return np.where(lengths > 0, starts - first, 0), first_date, warnings
 
 
@@ -381,9 +385,9 @@ def _working(book: Book, first_date: date | None, slots: int, warnings: list[str
         if not (machine.has_calendar and book.period):
             continue
         first = first_date or _A_MONDAY
-        end = slot_starts(first, book.period, 1, first=slots)[0].item()
-        coming = sorted(day for day in machine.closed if day >= end)
-        if coming and not any(first <= day < end for day in machine.closed):
+        end = slot_starts(first, book.period, 1, first=slots)[0]
+        coming = sorted(day for day in machine.closed if day >= first)
+        if coming and np.datetime64(coming[0]) >= end:
             row[:] = _closed_each_year(machine, coming, first).working(first, book.period, slots)
             warnings.append(
                 f'None of the closed dates of machine "{machine.name}" falls within the histories, '
@@ -398,7 +402,9 @@ def _closed_each_year(machine: Machine, coming: list[date], first: date) -> Mach
     """Repeat the first year of the coming closed dates back to `first`, on the same weekdays."""
     year = [day for day in coming if (day - coming[0]).days < 364]
     weeks = [round(back * 365.2425 / 7) for back in range(1, year[-1].year - first.year + 1)]
-    closed = [day - timedelta(weeks=back) for day in year for back in weeks]
+    closed = [
+        day - timedelta(weeks=w) for day in year for w in weeks if 7 * w <= (day - first).days
+    ]
     return machine.model_copy(update={"closed": tuple(closed)})
 
 
