@@ -19,7 +19,16 @@ from shared.contracts.term import now
 from shared.errors import InputError, ServiceError, SupplyContractsError
 from shared.files.validation import describe
 from shared.model import Model
-from shared.protocol import Comparison, Contract, Counteroffer, Gradient, Notice, Offer, Savings
+from shared.protocol import (
+    Backtest,
+    Comparison,
+    Contract,
+    Counteroffer,
+    Gradient,
+    Notice,
+    Offer,
+    Savings,
+)
 from shared.terms import Terms
 
 M = TypeVar("M", bound=BaseModel)
@@ -99,6 +108,14 @@ class SupplierClient:
         """Return the savings and, for terms with a history, how late the supplier would be."""
         _, content = self._post("/savings", Comparison(baseline=baseline, terms=terms))
         return self._parsed(Savings, content)
+
+    def backtest(self, baseline: Terms, terms: Terms) -> Backtest | None:
+        """Return how plans from the earlier slots fare later on; None from an older supplier."""
+        try:
+            _, content = self._post("/backtest", Comparison(baseline=baseline, terms=terms))
+        except NotFoundError:
+            return None
+        return self._parsed(Backtest, content)
 
     def offer(self, offer: Offer, *, idempotency_key: str) -> Contract | Counteroffer:
         """Return the answer to an offer, once sure that a contract says what was offered."""

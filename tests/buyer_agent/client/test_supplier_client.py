@@ -193,6 +193,10 @@ def test_a_lasting_failure_is_reported_at_once(reply, error, words):
     assert len(supplier.requests) == 1
 
 
+def test_a_supplier_without_the_route_gives_no_backtest():
+    assert client(problem(404, "not_found")).backtest(TERMS, TERMS) is None
+
+
 def test_a_field_that_a_later_supplier_adds_is_passed_over():
     assert client(ok(SLOPES | {"new": 1})).gradient(TERMS).gradient == (1, 2, 3)
 
