@@ -18,6 +18,7 @@ from buyer_agent.negotiation.stock.rule import Exposure
 from shared.protocol import Savings
 from supplier_service import planning
 from supplier_service.access.policy import STRICT_LOOSEST
+from supplier_service.plant.book import Book
 from supplier_service.plant.file import load_plant
 from tests.stock_deals import plant_for, stock_buyer
 from tests.support import PAPER
@@ -40,7 +41,7 @@ class Recorder:
 
     def quote(self, baseline, terms):
         for one in {baseline, terms} - self._costs.keys():
-            self._costs[one] = planning.quote(self.plant, one)
+            self._costs[one] = planning.quote(Book.alone(self.plant, one.kind), 0, one)
         before, after = self._costs[baseline], self._costs[terms]
         self.quotes[terms] = Savings(savings=before.cost - after.cost, lateness=after.lateness)
         return self.quotes[terms]

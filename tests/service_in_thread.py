@@ -20,8 +20,8 @@ from tests.service_support import PLANT
 def _assembled(database, plant, backend, options):
     with contextlib.closing(Ledger(database)) as ledger, listen("127.0.0.1", 0) as listener:
         ledger.migrate()
-        solver = Solver(read_catalogue(plant).plants, backend or Threads())
-        service = AppState(solver, ledger, **{"rate_limit": 1_000} | options)
+        solver = Solver(backend or Threads())
+        service = AppState(read_catalogue(plant), solver, ledger, **{"rate_limit": 1_000} | options)
         service.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         config = uvicorn.Config(create_app(service), log_config=None, ws="none")
         yield service, uvicorn.Server(config), listener

@@ -8,7 +8,7 @@ the planner sees it: whatever the planner then says, a refusal too, has been pai
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -21,7 +21,7 @@ from supplier_service.access.refusals import Refusal
 from supplier_service.ledger.buyers import baseline_in_force, count_questions
 from supplier_service.ledger.database import LedgerThreads
 from supplier_service.ledger.schema import ANONYMOUS, UNNAMED
-from supplier_service.plant.model import Plant
+from supplier_service.plant.file import LoadedCatalogue
 
 STRICT_LOOSEST = 0.3
 STRICT_QUESTIONS_PER_DAY = 64
@@ -46,14 +46,14 @@ class Policy:
 
     def __init__(
         self,
-        plants: Mapping[str, Plant],
+        catalogue: LoadedCatalogue,
         ledger: LedgerThreads,
         *,
         strict: bool,
         questions_per_day: int | None,
         longest_term: int | None,
     ) -> None:
-        self._plants, self._ledger = plants, ledger
+        self._plants, self._site, self._ledger = catalogue.plants, catalogue.site, ledger
         self.strict, self.longest_term = strict, longest_term
         self.questions_per_day = questions_per_day or (STRICT_QUESTIONS_PER_DAY if strict else None)
 
@@ -102,7 +102,7 @@ class Policy:
             )
 
     def unmeetable(self, question: Question) -> Refusal:
-        """Return the refusal of admitted terms that the planner cannot meet."""
+        """Return the refusal of an admitted question whose orders the plant has no room for."""
         if not self.strict:
             return Refusal("terms_cannot_be_met")
         _log.warning(
@@ -136,7 +136,8 @@ class Policy:
         loosest = plant.loosest or (STRICT_LOOSEST if self.strict else 1)
         if any(max(terms.allowances) > loosest for terms in asked):
             raise Refusal("too_loose")
-        if plant.period and any(terms.period not in {None, plant.period} for terms in asked):
+        period = plant.period or (self._site and self._site.period)
+        if period and any(terms.period not in {None, period} for terms in asked):
             raise Refusal("wrong_period")
 
     async def _count(self, buyer: str, product: str, *asked: Terms) -> None:

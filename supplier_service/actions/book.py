@@ -2,20 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import lru_cache
 
 from shared.contracts.term import today
+from shared.errors import InputError
 from shared.limits import MAX_LOAD
 from shared.protocol import Contract
 from shared.report.numbers import amount
 from shared.tables.reading_log import listed
-from shared.terms import Terms
+from shared.terms import Kind, Terms
+from supplier_service.execution.backend import Place
 from supplier_service.ledger.buyers import list_baselines
 from supplier_service.ledger.contracts import Entry, list_contracts, not_replaced_by
 from supplier_service.ledger.database import Ledger
-from supplier_service.ledger.schema import UNNAMED, contracts
+from supplier_service.ledger.schema import ANONYMOUS, UNNAMED, contracts
+from supplier_service.plant.book import Book, Line
+from supplier_service.plant.file import LoadedCatalogue
 from supplier_service.plant.model import Plant
+from supplier_service.plant.site import Site
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,90 @@ def read_book(
     if unplanned:
         warnings.append(f"The book leaves out what has no plant file: {listed(unplanned)}.")
     return Booked(tuple(entries), tuple(warnings))
+
+
+class SiteBook:
+    """The lines of a site as they are priced, in one edition of the ledger."""
+
+    def __init__(self, ledger: Ledger, plants: Mapping[str, Plant], site: Site) -> None:
+        booked = read_book(ledger, plants, today(), ahead=True)
+        self._plants, self._site, self.warnings = plants, site, [*booked.warnings]
+        self._lines: dict[tuple[str, str], Line] = {}
+        self._contracts: dict[tuple[str, str], Contract] = {}
+        for entry in booked.entries:
+            key, line = (
+                (entry.buyer, entry.product),
+                self._line(entry.buyer, entry.product, entry.terms.kind),
+            )
+            period = line.plant.period or site.period
+            if period and line.terms.period not in {None, period}:  # It must not stop the others.
+                self.warnings.append(
+                    f'The book leaves out "{line.name}", which counts by the {line.terms.period} '
+                    f"and not by the {period}."
+                )
+                continue
+            self._lines[key] = line
+            if entry.contract:
+                self._contracts[key] = entry.contract
+        self.place = lru_cache(maxsize=64)(self._place)
+
+    @property
+    def faults(self) -> list[str]:
+        """What keeps lines from being priced: each machine that is overloaded, with its lines."""
+        try:
+            book = Book(tuple(self._lines.values()), self._site)
+        except InputError as error:
+            return [str(error)]
+        return [str(book.refusal(overload)) for overload in book.overloads]
+
+    def has_contract(self, buyer: str, product: str) -> bool:
+        """Say whether a line is on the terms of a contract."""
+        return (buyer, product) in self._contracts
+
+    def unsigned(self, place: Place) -> tuple[Place, float]:
+        """Return a line's place had no other line a contract, and the sum of those rebates."""
+        lines, rebates = list(place.book.lines), 0.0
+        for number, line in enumerate(lines):
+            contract = self._contracts.get((line.buyer or ANONYMOUS, line.product))
+            if contract and number != place.line:
+                lines[number] = replace(line, terms=contract.baseline.kind)
+                rebates += contract.rebate
+        return Place(Book(tuple(lines), self._site), place.line), rebates
+
+    def _place(self, buyer: str, product: str, terms: Kind) -> Place:
+        """Return a line among those that share a machine with it, or with one that does."""
+        own = self._line(buyer, product, terms)
+        lines = self._lines | {(buyer, product): own}
+        machines = {name: _machines(name, self._plants[name]) for _, name in lines}
+        reached = machines[product]
+        while (
+            more := set().union(*(used for used in machines.values() if used & reached)) - reached
+        ):
+            reached = reached | more
+        near = [
+            line
+            for _, line in sorted(lines.items())
+            if line is own or machines[line.product] & reached
+        ]
+        return Place(Book(tuple(near), self._site), near.index(own))
+
+    def _line(self, buyer: str, product: str, terms: Kind) -> Line:
+        return Line(buyer or None, product, self._plants[product], terms)
+
+
+def _machines(product: str, plant: Plant) -> set[str | tuple[str]]:
+    """Return the site's machines that a plant uses, and its own capacities as one more."""
+    return {
+        stage.machine or (product,) for stage in plant.stages if stage.machine or stage.capacity
+    }
+
+
+def check_book(ledger: Ledger, catalogue: LoadedCatalogue | None) -> list[str]:
+    """Return a warning for each capacity that the ledger's lines pass together."""
+    if not (catalogue and catalogue.site):
+        return oversold(ledger, plants=catalogue.plants if catalogue else None)
+    book = SiteBook(ledger, catalogue.plants, catalogue.site)
+    return [*book.warnings, *(f"Nothing new is signed while this lasts: {f}" for f in book.faults)]
 
 
 def bottleneck_of(plant: Plant) -> tuple[str | None, float | None]:

@@ -1,9 +1,11 @@
 """Answer a buyer: admit its question, have it solved and, for an offer, sign, counter or refuse."""
 
+import asyncio
 import logging
 import uuid
 from collections.abc import Awaitable, Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from datetime import date
 
 from sqlalchemy import ColumnElement, select
 
@@ -11,6 +13,7 @@ from shared.contracts.term import now, today, volume
 from shared.errors import InputError, ServiceError
 from shared.files.reading import composed
 from shared.protocol import (
+    Backtest,
     Comparison,
     Contract,
     ContractPage,
@@ -20,15 +23,18 @@ from shared.protocol import (
     Offer,
     Savings,
 )
-from shared.terms import Terms
+from shared.terms import HistoryTerms, Kind, Terms
 from supplier_service.access.policy import Policy, Question
 from supplier_service.access.refusals import Refusal
-from supplier_service.actions.book import bottleneck_of, oversold
+from supplier_service.actions.book import SiteBook, bottleneck_of, oversold
+from supplier_service.execution.backend import Place
 from supplier_service.execution.solver import Solver
 from supplier_service.ledger.contracts import (
     Answer,
+    Edition,
     Entry,
     Submission,
+    edition,
     first_answer,
     give_notice,
     list_contracts,
@@ -36,6 +42,8 @@ from supplier_service.ledger.contracts import (
 )
 from supplier_service.ledger.database import LedgerThreads
 from supplier_service.ledger.schema import contracts
+from supplier_service.plant.book import Book, Line
+from supplier_service.plant.file import LoadedCatalogue
 
 _log = logging.getLogger(__name__)
 
@@ -47,48 +55,67 @@ class Desk:
     """
 
     def __init__(
-        self, solver: Solver, ledger: LedgerThreads, policy: Policy, notice_days: int
+        self,
+        catalogue: LoadedCatalogue,
+        solver: Solver,
+        ledger: LedgerThreads,
+        policy: Policy,
+        notice_days: int,
     ) -> None:
-        self._solver, self._ledger, self.policy = solver, ledger, policy
-        self._notice_days = notice_days
+        self._plants, self._site, self.policy = catalogue.plants, catalogue.site, policy
+        self._solver, self._ledger, self._notice_days = solver, ledger, notice_days
+        self._book: tuple[tuple[Edition, date], SiteBook] | None = None
+        self._reading, self._signing = asyncio.Lock(), asyncio.Lock()
 
     async def gradient(self, buyer: str, terms: Terms) -> Gradient:
         """Return ∇C_M on the terms' chain."""
-        question = await self.policy.admit_gradient(buyer, terms)
-        with self._discreetly(question):
-            return await self._solver.gradient(buyer, question.product, terms)
+        question, (_, book) = (
+            await self.policy.admit_gradient(buyer, terms),
+            await self._site_book(),
+        )
+        with self._placed(question, book, terms.kind.on_chain(terms.demand)) as place:
+            return await self._solver.gradient(buyer, place, terms)
 
     async def savings(self, buyer: str, pair: Comparison) -> Savings:
         """Return how much less the terms cost than the baseline."""
-        question = await self.policy.admit_comparison(buyer, pair)
-        with self._discreetly(question):
-            return await self._solver.savings(
-                buyer, question.product, question.baseline, question.terms
-            )
+        question, (_, book) = (
+            await self.policy.admit_comparison(buyer, pair),
+            await self._site_book(),
+        )
+        baseline, terms = question.baseline, question.terms
+        with self._placed(question, book, baseline.kind) as place:
+            return await self._solver.savings(buyer, (place, baseline), (place, terms))
+
+    async def backtest(self, buyer: str, pair: Comparison) -> Backtest:
+        """Return how terms that were planned on the earlier slots fared on the later ones."""
+        if not isinstance(pair.terms.kind, HistoryTerms):
+            raise Refusal("invalid_request", "terms.history is missing; a backtest replays one.")
+        question, (_, book) = (
+            await self.policy.admit_comparison(buyer, pair),
+            await self._site_book(),
+        )
+        with self._placed(question, book, question.baseline.kind) as place:
+            return await self._solver.backtest(buyer, place, question.baseline, question.terms)
 
     async def sign(self, submission: Submission, confirm: Callable[[], Awaitable[None]]) -> Answer:
-        """Answer an offer once and for all. `confirm` may still stop it after it is priced."""
-        if first := await self._ledger.read(first_answer, submission):
-            return first
-        offer = submission.offer
-        self.policy.admit_dates(offer, today())
-        question = await self.policy.admit_comparison(submission.buyer, offer)
-        with self._discreetly(question):
-            quoted = await self._solver.savings(
-                question.buyer, question.product, question.baseline, question.terms
-            )
-        if quoted.savings < 0:
-            raise Refusal("no_savings")
-        await confirm()
-        most = self._solver.plants[question.product].rebate_limit * quoted.savings
-        decided: Entry | Counteroffer = (
-            Counteroffer(status="countered", rebate=most)
-            if offer.rebate > most
-            else self._drawn_up(offer, question, quoted)
-        )
-        answer = await self._ledger.write(record, submission, decided, None)
-        assert answer
-        if isinstance(answer, Contract):
+        """Answer an offer once and for all. `confirm` may still stop it after it is priced.
+
+        On a site, one contract changes what the next one saves. So the ledger takes an answer only
+        if the book is still the one that it was priced on, and otherwise it is priced again.
+        """
+        offer, answer = submission.offer, None
+        # That check would be enough, but offers that take turns waste no solves.
+        async with self._signing if self._site else nullcontext():
+            while answer is None:
+                priced, book = await self._site_book()
+                if first := await self._ledger.read(first_answer, submission):
+                    return first
+                self.policy.admit_dates(offer, today())
+                question = await self.policy.admit_comparison(submission.buyer, offer)
+                decided = await self._decide(offer, question, book)
+                await confirm()
+                answer = await self._ledger.write(record, submission, decided, priced)
+        if isinstance(answer, Contract) and not self._site:
             await self._watch_capacity(question.product)
         return answer
 
@@ -119,8 +146,30 @@ class Desk:
         except InputError as error:
             raise Refusal("bad_dates", str(error)) from None
 
+    async def _decide(
+        self, offer: Offer, question: Question, book: SiteBook | None
+    ) -> Entry | Counteroffer:
+        """Sign if the rebate is within the supplier's share of its savings, or offer that much."""
+        buyer, product, baseline = question.buyer, question.product, question.baseline
+        with self._placed(question, book, baseline.kind) as place:
+            agreed, share = (place, question.terms), self._plants[product].rebate_limit
+            quoted = await self._solver.savings(buyer, (place, baseline), agreed)
+            if quoted.savings < 0:
+                raise Refusal("no_savings")
+            most = share * quoted.savings
+            if book and book.has_contract(buyer, product):
+                # The savings of first contracts add up to the site's. But the last buyer to smooth
+                # its orders often saves most, and by renewing, each in turn could be the last.
+                unsigned, paid = book.unsigned(place)
+                with suppress(InputError):  # Baselines that overload the site set no bound.
+                    whole = await self._solver.savings(buyer, (unsigned, baseline), agreed)
+                    most = min(most, max(share * whole.savings - paid, 0.0))
+        if offer.rebate > most:
+            return Counteroffer(status="countered", rebate=most)
+        return self._drawn_up(offer, question, quoted)
+
     def _drawn_up(self, offer: Offer, question: Question, quoted: Savings) -> Entry:
-        plant, priced = self._solver.plants[question.product], question.terms
+        plant, priced = self._plants[question.product], question.terms
         period = priced.period or plant.period or offer.terms.period
         contract = Contract(
             id=str(uuid.uuid4()),
@@ -163,9 +212,35 @@ class Desk:
             _log.warning("contract %s %s", entry.contract.id, entry.flaw)
         return entries
 
+    async def _site_book(self) -> tuple[Edition | None, SiteBook | None]:
+        """Return a site's book as the ledger has it now, whichever server or command changed it."""
+        if not self._site:
+            return None, None
+        current = await self._ledger.read(edition), today()
+        async with self._reading:
+            if not self._book or self._book[0] != current:
+                told = self._book[1].warnings if self._book else []
+                self._book = current, await self._ledger.read(SiteBook, self._plants, self._site)
+                for warning in (one for one in self._book[1].warnings if one not in told):
+                    _log.warning("%s", warning)
+            return current[0], self._book[1]
+
     @contextmanager
-    def _discreetly(self, question: Question) -> Iterator[None]:
+    def _placed(self, question: Question, book: SiteBook | None, orders: Kind) -> Iterator[Place]:
+        """Give a line's place, if its orders fit. The planner's own words never get out."""
+        buyer, product = question.buyer, question.product
         try:
-            yield
-        except InputError:  # The planner's own words name a stage.
+            if book:
+                place = book.place(buyer, product, orders)
+            else:
+                place = Place(Book((Line(None, product, self._plants[product], orders),)), 0)
+            place.book.check_loads()
+        except InputError as error:
+            if book:
+                fields = {"buyer": buyer or None, "product": product}
+                _log.warning("nothing can be priced or signed: %s", error, extra={"fields": fields})
             raise self.policy.unmeetable(question) from None
+        try:
+            yield place
+        except InputError:
+            raise Refusal("terms_cannot_be_met") from None

@@ -13,11 +13,12 @@ from shared.demand.drift import drift
 from shared.errors import InputError
 from shared.files.reading import composed, product_name, read_json, validated
 from shared.terms import ChainTerms, HistoryTerms, Terms, load_terms
-from supplier_service.actions.book import oversold
+from supplier_service.actions.book import check_book
 from supplier_service.ledger.buyers import list_baselines, withdraw_baselines
 from supplier_service.ledger.contracts import Entry, give_notice, list_contracts
 from supplier_service.ledger.database import Ledger
 from supplier_service.ledger.schema import UNNAMED, contracts
+from supplier_service.plant.file import LoadedCatalogue
 
 _FEWEST_SLOTS = 14
 """Fewer than this show neither that two histories overlap, nor that demand has moved."""
@@ -58,11 +59,11 @@ class Renewal:
     warnings: tuple[str, ...]
 
 
-def list_all(ledger: Ledger) -> Listing:
+def list_all(ledger: Ledger, catalogue: LoadedCatalogue | None) -> Listing:
     """Return every contract, with a warning for each that was changed and each capacity passed."""
     entries = tuple(list_contracts(ledger))
     flaws = [f"Contract {entry.contract.id} {entry.flaw}." for entry in entries if entry.flaw]
-    return Listing(entries, (*flaws, *oversold(ledger)))
+    return Listing(entries, tuple(dict.fromkeys([*flaws, *check_book(ledger, catalogue)])))
 
 
 def find(ledger: Ledger, start: str) -> Entry:

@@ -17,6 +17,7 @@ from supplier_service.api.body import CheckedRequest
 from supplier_service.execution.solver import Solver
 from supplier_service.ledger.database import Ledger, LedgerThreads
 from supplier_service.ledger.schema import ANONYMOUS
+from supplier_service.plant.file import LoadedCatalogue
 
 T = TypeVar("T")
 
@@ -30,6 +31,7 @@ class AppState:
 
     def __init__(
         self,
+        catalogue: LoadedCatalogue,
         solver: Solver,
         ledger: Ledger,
         *,
@@ -40,19 +42,20 @@ class AppState:
         longest_term: int | None = None,
         notice_days: int = NOTICE_DAYS,
     ) -> None:
+        self.catalogue = catalogue
         self.solver = solver
         self.ledger = ledger
         self.threads = LedgerThreads(ledger)
         self.keys = Keys(self.threads, rate_limit)
         self.rate_limiter = RateLimiter(rate_limit)
         policy = Policy(
-            solver.plants,
+            catalogue,
             self.threads,
             strict=strict,
             questions_per_day=questions_per_day,
             longest_term=longest_term,
         )
-        self.desk = Desk(solver, self.threads, policy, notice_days)
+        self.desk = Desk(catalogue, solver, self.threads, policy, notice_days)
         self.open_to_anyone = open_to_anyone
 
     @staticmethod

@@ -7,6 +7,7 @@ from fastapi.security import HTTPBearer
 
 from shared.model import Model
 from shared.protocol import (
+    Backtest,
     Comparison,
     Contract,
     ContractPage,
@@ -70,6 +71,12 @@ _PAIR = {"baseline": _BASELINE, "terms": _terms(2.0, 4.0, 2.5)}
 _TERMS = _body("Uneven orders", _BASELINE)
 _COMPARISON = _body("Smoother orders with the same mean", _PAIR)
 _OFFER = _body("Smoother orders in return for a rebate", _PAIR | {"rebate": 20.0})
+_PAST = {
+    "demand": {"mean": 2.5, "standard_deviation": 1.5},
+    "stockout_probability": 0.05,
+    "history": [1, 4, 2, 0, 5, 3, 2, 3] * 15,
+}
+_HISTORIES = _body("Smoothed orders", {"baseline": _PAST, "terms": _PAST | {"smoothing": 0.3}})
 _NOTICE = Body(openapi_examples={"example": {"summary": "As soon as possible", "value": {}}})
 _Id = Annotated[str, Path(description="The `id` that came with the contract.")]
 
@@ -134,7 +141,8 @@ async def public_keys(request: Request) -> PublicKeys:
 async def gradient(request: Request, terms: Annotated[Terms, _TERMS]) -> Gradient:
     """Say how the supplier's cost changes with each demand level, and with ln ε.
 
-    The same terms always get the same answer. It is that of the chain, even with a history.
+    It is that of the chain, even with a history. On a
+    site it takes the other buyers' work as level, so it is a guide to `/savings` and no price.
     """
     return await attended(request, AppState.of(request).desk.gradient(request.state.buyer, terms))
 
@@ -149,8 +157,20 @@ async def savings(request: Request, pair: Annotated[Comparison, _COMPARISON]) ->
     """Say how much less the terms cost the supplier than the baseline, for one slot.
 
     With a history, both costs are those of the history, and the reply quotes the terms' lateness.
+    On a site they are the whole site's, so they change as other buyers register and sign.
     """
     return await attended(request, AppState.of(request).desk.savings(request.state.buyer, pair))
+
+
+@for_buyers.post(
+    "/backtest", response_description="How they fared.", responses=_documented(*_SOLVING)
+)
+async def backtest(request: Request, pair: Annotated[Comparison, _HISTORIES]) -> Backtest:
+    """Plan both sets of terms on the earlier slots of their history, and replay the later ones.
+
+    This shows whether the promise and the savings hold on days that no plan has seen.
+    """
+    return await attended(request, AppState.of(request).desk.backtest(request.state.buyer, pair))
 
 
 @for_buyers.post(

@@ -18,6 +18,7 @@ from prometheus_client import start_http_server
 from shared.errors import InputError, ServiceError
 from shared.files.reading import read_bytes
 from shared.loopback import is_loopback
+from supplier_service.actions.book import check_book
 from supplier_service.api.app import create_app
 from supplier_service.api.guard import AppState
 from supplier_service.api.observer import log_uncaught, start_logging
@@ -120,13 +121,16 @@ def _announce(state: AppState, listener: socket.socket, *, secure: bool) -> None
     host, policy = f"[{address}]" if ":" in address else address, state.desk.policy
     fields = {
         "url": f"{'https' if secure else 'http'}://{host}:{port}",
-        "products": len(state.solver.plants),
+        "products": len(state.catalogue.plants),
         "ledger": state.ledger.name,
         "strict": policy.strict,
         "questions_per_day": policy.questions_per_day,
     }
-    buyers = list_buyers(state.ledger)  # This may fail, and a failure to start is not JSON.
+    buyers = list_buyers(state.ledger)  # These may fail, and a failure to start is not JSON.
+    warnings = check_book(state.ledger, state.catalogue)
     _log.info("listening", extra={"fields": fields})
+    for warning in warnings:
+        _log.warning("%s", warning)
     if not buyers:
         outcome = "--strict answers nobody yet" if policy.strict else "no key is needed"
         _log.info("no buyer is registered, so %s", outcome)

@@ -3,22 +3,31 @@
 import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from datetime import datetime
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from shared.errors import InputError, SupplyContractsError
-from shared.terminal import JsonFlag, new_app, print_json, tell, warn
+from shared.terminal import JsonFlag, date_option, new_app, print_json, tell, warn
 
 if TYPE_CHECKING:
     from supplier_service.ledger.database import Ledger
+    from supplier_service.plant.file import LoadedCatalogue
 
 Database = Annotated[
     str, typer.Option(metavar="URL", help="The ledger: an SQLAlchemy URL of SQLite or PostgreSQL.")
 ]
 DEFAULT_DATABASE = "sqlite:///ledger.db"
+_Plants = Annotated[
+    Path | None,
+    typer.Option(
+        "--plant",
+        metavar="PLANT",
+        help="Say if the book overloads this plant, or this folder's site.",
+    ),
+]
 
 buyers = new_app("Register buyers, and look after their keys and baselines.")
 signing_keys = new_app("List and replace the keys with which contracts are signed.")
@@ -53,6 +62,7 @@ def contracts(
         ),
     ] = None,
     csv: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save the list.")] = None,
+    plant: _Plants = None,
 ) -> None:
     """List the signed contracts, oldest first, and check that none has been changed."""
     from shared.files.writing import check_outputs, write_text
@@ -60,14 +70,12 @@ def contracts(
     from supplier_service.report.ledger import contracts_csv, show_contracts
 
     if terms is not None:
-        if csv:
-            raise InputError(
-                "--csv: saves the list, which --terms does not print; give one of them."
-            )
+        if csv or plant:
+            raise InputError("--terms: prints no list; leave out --csv and --plant.")
         return _print_terms(database, terms)
     with opened(database) as ledger:
         check_outputs([csv], inputs=[Path(ledger.name)])
-        listing = list_all(ledger)
+        listing = list_all(ledger, _catalogue(plant))
     if csv:
         write_text(csv, contracts_csv(listing.entries))
     show_contracts(listing.entries, as_json=as_json)
@@ -93,12 +101,7 @@ def _print_terms(database: str, start: str) -> None:
 def end(
     id: Annotated[str, typer.Argument(metavar="ID", help="The contract's id, or its start.")],
     last_day: Annotated[
-        datetime | None,
-        typer.Option(
-            formats=["%Y-%m-%d"],
-            metavar="DATE",
-            help="Its last day, if later than the earliest that its notice allows.",
-        ),
+        date | None, date_option("Its last day, if later than the earliest that its notice allows.")
     ] = None,
     database: Database = DEFAULT_DATABASE,
     as_json: JsonFlag = False,
@@ -108,7 +111,7 @@ def end(
     from supplier_service.report.ledger import show_ending
 
     with opened(database) as ledger:
-        ended = actions.end(ledger, id, last_day.date() if last_day else None)
+        ended = actions.end(ledger, id, last_day)
     show_ending(ended.entries[0], as_json=as_json)
     warn(ended.warnings)
 
@@ -134,6 +137,12 @@ def replace_signing_key(database: Database = DEFAULT_DATABASE, as_json: JsonFlag
         show_signing_keys(keys.list_signing_keys(ledger), as_json=as_json)
 
 
+def _catalogue(plant: Path | None) -> "LoadedCatalogue | None":
+    from supplier_service.plant.file import read_catalogue
+
+    return read_catalogue(plant) if plant else None
+
+
 def _checked(name: str) -> str:
     if not (0 < len(name) <= 255 and name.isprintable() and name == name.strip()):
         raise InputError("NAME: must be 1 to 255 printable characters, with no space at an end.")
@@ -152,15 +161,19 @@ Baseline = Annotated[
 
 
 @buyers.command()
-def add(name: Name, baseline: Baseline, database: Database = DEFAULT_DATABASE) -> None:
+def add(
+    name: Name, baseline: Baseline, database: Database = DEFAULT_DATABASE, plant: _Plants = None
+) -> None:
     """Register a buyer, and print its key. From then on, every buyer needs a key."""
+    from supplier_service.actions.book import check_book
     from supplier_service.actions.ledger import load_baselines
     from supplier_service.ledger.buyers import add_buyer
 
-    baselines = load_baselines(baseline)
+    baselines, catalogue = load_baselines(baseline), _catalogue(plant)
     with opened(database) as ledger:
         print(add_buyer(ledger, name, baselines))
-    tell(f'Registered "{name}". Its key is not stored, and cannot be shown again.')
+        tell(f'Registered "{name}". Its key is not stored, and cannot be shown again.')
+        warn(check_book(ledger, catalogue) if catalogue else [])
 
 
 @buyers.command()
@@ -174,13 +187,17 @@ def update(
     yes: Annotated[
         bool, typer.Option("--yes", help="Do not ask first, even at a terminal.")
     ] = False,
+    plant: _Plants = None,
 ) -> None:
     """Show how a buyer's new baselines differ, and register them. Other products keep theirs."""
+    from supplier_service.actions.book import check_book
     from supplier_service.actions.ledger import compare_baselines, load_baselines
     from supplier_service.ledger.buyers import update_baselines
     from supplier_service.report.ledger import show_renewal
 
-    baselines = load_baselines(baseline)
+    if dry_run and plant:
+        raise InputError("--plant: checks what has been registered; leave out --dry-run.")
+    baselines, catalogue = load_baselines(baseline), _catalogue(plant)
     with opened(database) as ledger:
         renewal = compare_baselines(ledger, name, baselines)
         show_renewal(renewal)
@@ -190,7 +207,8 @@ def update(
             tell("Nothing has been registered.")
             raise typer.Exit(0 if dry_run else 1)
         update_baselines(ledger, name, baselines)
-    tell(f'Baselines registered for "{name}": {len(baselines)}.')
+        tell(f'Baselines registered for "{name}": {len(baselines)}.')
+        warn(check_book(ledger, catalogue) if catalogue else [])
 
 
 @buyers.command()

@@ -97,7 +97,7 @@ def serve(
     for note in catalogue.notes:
         tell(note)
     warn(catalogue.warnings)
-    solver = Solver(catalogue.plants, _backend(scheduler))
+    solver = Solver(_backend(scheduler))
     address = server.resolve(host)
     server.check_certificate(tls_cert, tls_key)
     with closing(Ledger(database)) as ledger:
@@ -108,6 +108,7 @@ def serve(
                 "run supplier-service buyers add first, or give --open-to-anyone."
             )
         state = AppState(
+            catalogue,
             solver,
             ledger,
             rate_limit=rate_limit,

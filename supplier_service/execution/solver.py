@@ -1,71 +1,78 @@
 """Solve each question once, in its buyer's turn: remember answers, and share those under way."""
 
 import asyncio
-import hashlib
-from array import array
 from collections import OrderedDict
-from collections.abc import Mapping
-from dataclasses import fields
 from functools import partial
-from typing import get_args
 
 from prometheus_client import Counter, Gauge
 
-from shared.protocol import Gradient, Savings
+from shared.protocol import Backtest, Gradient, Savings
 from shared.terms import ChainTerms, Kind, Terms
-from supplier_service.execution.backend import Backend, Job, Quantity, Results
+from supplier_service.execution.backend import Backend, Job, Place, Quantity, Results, digest
 from supplier_service.execution.fair_queue import Turns
-from supplier_service.plant.model import Plant
 
 MAX_REMEMBERED = 4_096
 
-_Key = tuple[tuple[Quantity, ...], str, bytes]
+_Key = tuple[tuple[Quantity, ...], bytes, bytes]
 
 _ANSWERS = Counter("supplier_answers", "Costs and gradients asked for.", ["question", "source"])
 _WAITING = Gauge("supplier_solves_waiting", "Solves that are queued or running.")
 
 
 class Solver:
-    """Answers questions about the plants. Use it from one event loop.
+    """Answers questions about lines. Use it from one event loop.
 
     Cancelling a call drops its solves, unless they have started: those finish and are remembered.
     """
 
-    def __init__(self, plants: Mapping[str, Plant], backend: Backend) -> None:
-        self.plants = plants
+    def __init__(self, backend: Backend) -> None:
         self.backend = backend
         self.turns = Turns(lambda: backend.places)
         self._remembered: OrderedDict[_Key, Results] = OrderedDict()
         self._running: dict[_Key, asyncio.Task[Results]] = {}
         _WAITING.set_function(self.turns.__len__)
 
-    async def gradient(self, buyer: str, product: str, terms: Terms) -> Gradient:
+    async def gradient(self, buyer: str, place: Place, terms: Terms) -> Gradient:
         """Return ∇C_M on the terms' chain."""
         chain = terms.kind.on_chain(terms.demand)
-        return (await self._results("gradient", buyer, product, chain, chain))["gradient"]
+        return (await self._results("gradient", buyer, place, chain, chain))["gradient"]
 
-    async def savings(self, buyer: str, product: str, baseline: Terms, terms: Terms) -> Savings:
-        """Return C_M(baseline) − C_M(terms), solving the two side by side."""
-        both = [
-            asyncio.create_task(self._results("cost", buyer, product, kind, kind.on_chain(chain)))
-            for kind, chain in ((baseline.kind, baseline.demand), (terms.kind, terms.demand))
-        ]
-        try:
-            before, after = await asyncio.gather(*both)
-        finally:
-            for task in both:
-                task.cancel()
+    async def savings(
+        self, buyer: str, old: tuple[Place, Terms], new: tuple[Place, Terms]
+    ) -> Savings:
+        """Return the fall in C_M from the old to the new."""
+        before, after = await self._side_by_side("cost", buyer, old, new)
         return Savings(savings=before["cost"] - after["cost"], lateness=after["lateness"])
 
+    async def backtest(self, buyer: str, place: Place, baseline: Terms, terms: Terms) -> Backtest:
+        """Return how the terms fare on slots that their plan has not seen, against the baseline."""
+        both = await self._side_by_side("trial", buyer, (place, baseline), (place, terms))
+        before, after = (results["trial"] for results in both)
+        return after.model_copy(update={"savings": after.savings - before.savings})
+
+    async def _side_by_side(
+        self, wanted: Quantity, buyer: str, *asked: tuple[Place, Terms]
+    ) -> list[Results]:
+        tasks = [
+            asyncio.create_task(
+                self._results(wanted, buyer, place, terms.kind, terms.kind.on_chain(terms.demand))
+            )
+            for place, terms in asked
+        ]
+        try:
+            return await asyncio.gather(*tasks)
+        finally:
+            for task in tasks:
+                task.cancel()
+
     async def _results(
-        self, wanted: Quantity, buyer: str, product: str, terms: Kind, chain: ChainTerms
+        self, wanted: Quantity, buyer: str, place: Place, terms: Kind, chain: ChainTerms
     ) -> Results:
-        together = self.backend.answers_both and terms == chain
-        quantities = get_args(Quantity) if together else (wanted,)
-        job = Job(quantities, self.plants[product], terms, chain)
-        key = job.quantities, product, _digest(terms)
+        # On a site the two come from different solves, so nothing is gained by joining them.
+        together = self.backend.answers_both and terms == chain and not place.book.site
+        job = Job(("cost", "gradient") if together else (wanted,), place, terms, chain)
+        key = job.quantities, place.name, digest(terms)
         if self._is_new(key):
-            job.plant.check_load(terms.mean)
             await self.turns.take(buyer)
             if self._is_new(key):
                 _ANSWERS.labels(wanted, "solve").inc()
@@ -98,10 +105,3 @@ class Solver:
         self.turns.give_back(buyer)
         if not solve.cancelled():
             solve.exception()  # Else, with no caller left, asyncio would log its message.
-
-
-def _digest(terms: Kind) -> bytes:
-    """Return a short name for terms. To print a history would take fifty times as long."""
-    values = (getattr(terms, field.name) for field in fields(terms))
-    parts = (array("d", v).tobytes() if isinstance(v, tuple) else repr(v).encode() for v in values)
-    return hashlib.sha256(b"|".join(parts)).digest()

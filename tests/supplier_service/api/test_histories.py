@@ -9,6 +9,7 @@ import pytest
 from shared.limits import MAX_PERIODS_IN_TERMS, MAX_STATES
 from shared.terms import Terms
 from supplier_service import planning
+from supplier_service.plant.book import Book
 from supplier_service.plant.file import load_plant
 from tests.service_in_thread import service_in_thread
 from tests.service_support import (
@@ -30,7 +31,8 @@ ROUGH_CHAIN = {"demand": {"levels": [0.0, 2 * MEAN], "transitions": [[0.9, 0.1],
 
 
 def test_savings_are_those_of_the_history_and_the_gradient_that_of_the_chain(client):
-    before, after = (planning.quote(load_plant(PLANT), Terms(**t)) for t in (STOCK, BETTER))
+    book = Book.alone(load_plant(PLANT), Terms(**STOCK).kind)
+    before, after = (planning.quote(book, 0, Terms(**terms)) for terms in (STOCK, BETTER))
     lateness = after.lateness.model_dump(mode="json")
     for baseline in (STOCK, STOCK | ROUGH_CHAIN):
         reply = compare(client, BETTER, baseline).json()
@@ -38,6 +40,21 @@ def test_savings_are_those_of_the_history_and_the_gradient_that_of_the_chain(cli
     alone = ROUGH_CHAIN | {"stockout_probability": 0.2}
     slopes = [client.post("/gradient", json=t).json() for t in (BETTER | ROUGH_CHAIN, alone)]
     assert slopes[0] == slopes[1] and len(slopes[0]["gradient"]) == 2
+
+
+def test_a_backtest_is_the_planners_to_three_digits_and_needs_a_history(client):
+    book = Book.alone(load_plant(PLANT), Terms(**STOCK).kind)
+    before, after = (planning.backtest(book, 0, Terms(**terms)) for terms in (STOCK, BETTER))
+    reply = client.post("/backtest", json={"baseline": STOCK, "terms": BETTER}).json()
+    assert reply == {
+        "seen": after.seen,
+        "stockout_probability": pytest.approx(after.stockout_probability, rel=5e-3),
+        "fill_rate": pytest.approx(after.fill_rate, abs=5e-4),
+        "savings": before.cost - after.cost,
+        "lateness": after.lateness.model_dump(mode="json"),
+    }
+    chains = client.post("/backtest", json={"baseline": BASELINE, "terms": SMOOTHER})
+    assert refusal(chains) == (422, "invalid_request")
 
 
 def test_replies_to_terms_without_the_newer_keys_have_none_of_them(client):

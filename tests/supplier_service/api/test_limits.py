@@ -234,7 +234,7 @@ def test_an_answer_that_is_not_finite_is_neither_sent_nor_signed_on(database, mo
     slopes = Gradient(gradient=(1, math.nan, 3), service_gradient=-1)
     monkeypatch.setattr(planning, "gradient", lambda *_: slopes)
     monkeypatch.setattr(
-        planning, "quote", lambda _, terms: Quote(math.inf if 8 in terms.demand.levels else 1.0)
+        planning, "quote", lambda _, __, terms: Quote(math.inf if 8 in terms.demand.levels else 1.0)
     )
     with service_in_thread(database) as service, connect(service.url) as client:
         for reply in (client.post("/gradient", json=BASELINE), offer(client, rebate=1e9)):

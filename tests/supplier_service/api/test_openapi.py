@@ -31,6 +31,7 @@ def test_every_example_works_when_sent(client, schema):
     assert statuses == {
         "/gradient": 200,
         "/savings": 200,
+        "/backtest": 200,
         "/contracts": 201,
         "/contracts/{id}/end": 200,
     }

@@ -13,7 +13,8 @@ from shared.errors import UnmeetableTermsError
 from shared.terms import Terms
 from supplier_service import planning
 from supplier_service.execution import cluster
-from supplier_service.execution.backend import Job
+from supplier_service.execution.backend import Job, Place
+from supplier_service.plant.book import Book
 from supplier_service.plant.file import load_plant
 from tests.service_in_thread import service_in_thread
 from tests.service_support import (
@@ -46,7 +47,7 @@ def here(terms):
 
 def test_dask_is_handed_nothing_that_it_would_log():
     terms = Terms(**with_levels(9, 9, 9)).kind
-    job = Job(("cost",), load_plant(PLANT), terms, terms)
+    job = Job(("cost",), Place(Book.alone(load_plant(PLANT), terms), 0), terms, terms)
     assert isinstance(cluster._attempt(job), UnmeetableTermsError)
     assert repr(job) == "Job(quantities=('cost',))"
 
