@@ -16,7 +16,7 @@ from buyer_agent.negotiation.objective import Objective
 from buyer_agent.negotiation.ordering import Agreed, AgreedLevels, AgreedRule, StockPath
 from buyer_agent.negotiation.paper.descent import Descent
 from buyer_agent.negotiation.results import OnRound, OrderRule, Outcome, QuotingSupplier, Supplier
-from buyer_agent.negotiation.stock.rule import Exposure
+from buyer_agent.negotiation.stock.rule import rule_for
 from buyer_agent.negotiation.stock.search import StockObjective
 from shared.errors import InputError
 from shared.model import Model
@@ -171,12 +171,11 @@ class StockBuyer(Kind):
 
     def warnings(self, outcome: Outcome) -> list[str]:
         warnings, unit = mistaken_promise(self.buyer.stockout_probability), self.buyer.slot
-        if not (rule := outcome.order_rule):
+        if not outcome.order_rule:
             return warnings
         target = self.stock.shortage_probability
         warnings += self.stock.doubts(len(self.history), unit)
-        exposure = Exposure.of(self.history, self.stock, rule.smoothing, outcome.lateness)
-        if (unseen := exposure.unseen_shortages(target)) > 2 * target:
+        if outcome.backtest and (unseen := outcome.backtest.shortages) > 2 * target:
             warnings.append(
                 f"A level set on the first half of your history would have run short in about "
                 f"{percent(unseen)} of {unit}s in the second, against a target of "
@@ -202,10 +201,8 @@ class StockBuyer(Kind):
         if terms.pack_size != self.stock.pack_size:
             cause = "has another pack_size than the buyer file"
             raise InputError(cause, place=place, remedy="negotiate again")
-        smoothing, warnings = terms.smoothing or 1.0, []
-        exposure = Exposure.of(terms.history, self.stock, smoothing, lateness)
-        level = exposure.order_up_to(self.stock.shortage_probability)
-        rule = rule or OrderRule(smoothing=smoothing, order_up_to=level)
+        own_rule, warnings = rule_for(terms, self.stock, lateness), []
+        rule, level = rule or own_rule, own_rule.order_up_to
         if not math.isclose(rule.order_up_to, level, rel_tol=1e-3):
             warnings.append(
                 f"{place} orders up to {amount(rule.order_up_to, 5)}, but the transit_time and "

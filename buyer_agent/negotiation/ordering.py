@@ -8,7 +8,7 @@ import numpy as np
 
 from buyer_agent.buyer import Stock
 from buyer_agent.negotiation.results import OrderRule
-from buyer_agent.negotiation.stock.rule import Exposure
+from buyer_agent.negotiation.stock.rule import Stockist
 from shared.arrays import Floats
 from shared.contracts.order_rule import order_for
 from shared.demand.state_rule import StateRule, recent_demand
@@ -104,16 +104,16 @@ class AgreedRule(Agreed):
 
     def path(self, demand: Sequence[float]) -> StockPath:
         """Carry out the rule, with the supplier late at the worst of the likely times."""
-        level = self.rule.order_up_to
-        exposure = Exposure.of(demand, self.stock, self.rule.smoothing, self.lateness)
+        rule, stockist = self.rule, Stockist(np.array(demand), self.stock, self.period)
+        exposure = stockist.exposure(rule.smoothing, rule.cover, self.lateness)
         return StockPath(
             self,
             exposure.orders,
-            level - exposure.gaps,
-            exposure.net_stock(level),
-            exposure.shortages(level),
-            exposure.mean_stock(level),
-            exposure.peak_stock(level),
+            rule.levels(stockist.demand, self.period) - exposure.gaps,
+            exposure.net_stock(rule),
+            exposure.shortages(rule),
+            exposure.mean_stock(rule),
+            exposure.peak_stock(rule),
         )
 
     def replay(self, demand: Floats) -> Replayed:

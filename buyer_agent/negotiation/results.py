@@ -1,22 +1,73 @@
 """What a negotiation needs of the supplier, and what it tells the buyer."""
 
 from collections.abc import Callable
-from typing import Annotated, Literal, Protocol, runtime_checkable
+from typing import Annotated, Literal, Protocol, Self, runtime_checkable
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from shared.model import Model, Probability
-from shared.protocol import Contract, Counteroffer, Gradient, Lateness, Offer, Savings
+from shared.arrays import Floats
+from shared.demand.index import demand_index
+from shared.model import Amount, Model, Probability
+from shared.periods import Period
+from shared.protocol import Backtest, Contract, Counteroffer, Gradient, Lateness, Offer, Savings
 from shared.terms import Terms
 
 StopReason = Literal["converged", "no_better_step", "round_limit", "question_limit", "interrupted"]
+_Finite = Annotated[float, Field(allow_inf_nan=False)]
 
 
 class OrderRule(Model):
-    """After each slot's demand, order `smoothing` × (`order_up_to` − position)."""
+    """After each slot's demand, order `smoothing` × (the order-up-to level − position)."""
 
     smoothing: Annotated[Probability, Field(gt=0)]
-    order_up_to: Annotated[float, Field(allow_inf_nan=False)]
+    order_up_to: _Finite
+    """The level; if it follows demand, that at the end of the history."""
+
+    cover: Amount | None = None
+    """A level that follows demand is this times the index of demand, plus `constant`."""
+
+    constant: _Finite | None = None
+
+    @model_validator(mode="after")
+    def _check_pair(self) -> Self:
+        if (self.cover is None) != (self.constant is None):
+            raise ValueError("{here}cover and {here}constant go together; give both or neither")
+        return self
+
+    @property
+    def fixed_part(self) -> float:
+        """The part of the level that does not move."""
+        return self.order_up_to if self.constant is None else self.constant
+
+    def levels(self, demand: Floats, period: Period | None) -> Floats:
+        """Return the level after each slot of the history and of any newer demand."""
+        moving = self.cover * demand_index(demand, period) if self.cover else 0 * demand
+        return moving + self.fixed_part
+
+
+class LevelSettings(Model):
+    """The keys of `[stock]` for which a level was reckoned."""
+
+    transit_time: int
+    shortage_probability: float
+    margin: float = 0.0
+
+
+class DealBacktest(Model):
+    """How such a deal, made on a history's earlier slots alone, fared on its later ones."""
+
+    seen: int
+    """How many slots it was made on."""
+    slots: int
+    """How many it was then carried out on. Every figure below is for those."""
+    shortages: float
+    """The share of slots in which the buyer was short."""
+    margin: float
+    """The least share by which a higher level would have kept the buyer's target; 0 if it was."""
+    stockout_probability: float | None = None
+    """The supplier's. It is missing, as are the figures below, if the supplier did not say."""
+    fill_rate: float | None = None
+    net_savings: float | None = None
 
 
 class Round(Model):
@@ -71,6 +122,8 @@ class Outcome(Model):
 
     lateness: Lateness | None = None
     baseline_lateness: Lateness | None = None
+    level_for: LevelSettings | None = None
+    backtest: DealBacktest | None = None
 
     @property
     def improved(self) -> bool:
@@ -94,6 +147,14 @@ class QuotingSupplier(Protocol):
 
     def quote(self, baseline: Terms, terms: Terms) -> Savings:
         """Return the savings, with the lateness under the terms."""
+
+
+@runtime_checkable
+class BacktestingSupplier(Protocol):
+    """Also says how it would have fared on days that its plan had not seen."""
+
+    def backtest(self, baseline: Terms, terms: Terms) -> Backtest | None:
+        """Return the figures for the later part of the history; None if it cannot be asked."""
 
 
 class Signatory(Protocol):

@@ -84,6 +84,19 @@ def _exceeded_by(ranked: Floats, share: Floats | float) -> Floats:
     return np.take_along_axis(ranked, places[..., None], axis=-1)[..., 0]
 
 
+def missing_variance(amounts: Floats, window: int, period: Period | None) -> float:
+    """Return how much more a total over `window` slots may vary than the history's totals do.
+
+    This is what resampled weeks would show, in closed form. It is 0 for a window under two weeks.
+    """
+    cycle = _cycle(amounts, period)
+    if window < 2 * cycle or len(amounts) <= window:
+        return 0.0
+    totals = np.append(0, amounts.cumsum())
+    of_weeks, seen = ((totals[span:] - totals[:-span]).var() for span in (cycle, window))
+    return max(float(of_weeks * window / cycle * (1 + window / len(amounts)) - seen), 0.0)
+
+
 def earlier_slots(slots: int, period: Period | None) -> int:
     """Return how many of a history's slots a backtest plans on: half, or all but two years.
 

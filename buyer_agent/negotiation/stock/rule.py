@@ -1,11 +1,12 @@
-"""The cheapest order-up-to level that keeps the buyer's shortage target on its own history.
+"""The cheapest order-up-to level that keeps the buyer's shortage target, on days yet to come.
 
 With the gap G of the order rule, the supplier's backlog B and the transit time T, the
 buyer's net stock at the end of slot t + T is
 
-    N = order_up_to − G[t] − B[t] − (demand in slots t + 1 … t + T).
+    N = level[t] − G[t] − B[t] − (demand in slots t + 1 … t + T).
 
-A shortage is N < 0, so the level is a quantile of what is taken off it: a newsvendor's solution.
+The level is a constant, plus a cover times the index of demand if it follows demand. A shortage is
+N < 0, so the constant is a quantile of all the rest, with a margin: a newsvendor's solution.
 
 A backlog hurts most when it meets high demand. The supplier does not say on which days it would
 be late, but a plant falls behind after heavy orders. So each guess at B ranks the slots by the
@@ -13,77 +14,176 @@ shortfall of one simple stage, and gives the largest backlogs to the highest ran
 coupling).
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
-from typing import Self
+from statistics import NormalDist
 
 import numpy as np
 
 from buyer_agent.buyer import Stock
+from buyer_agent.negotiation.results import OrderRule
 from shared.arrays import Floats
 from shared.contracts.order_rule import burn_in, orders_and_gaps
+from shared.demand.index import demand_index
+from shared.demand.margin import aim, extended_shift, least_shift, missing_variance
+from shared.periods import Period
 from shared.protocol import Lateness
-from shared.report.numbers import at_least
+from shared.terms import Terms
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
+class Stockist:
+    """A buyer's demand, and what it knows of its stock."""
+
+    demand: Floats
+    stock: Stock
+    period: Period | None
+
+    @cached_property
+    def index(self) -> Floats:
+        """[slot]: the index of demand."""
+        return demand_index(self.demand, self.period)
+
+    @cached_property
+    def in_transit(self) -> Floats:
+        """[slot]: the demand since the order that arrives in it was shipped."""
+        return trailing_totals(self.demand, self.stock.transit_time)
+
+    @cached_property
+    def unseen_variance(self) -> float:
+        """How much more that demand may vary than the history's few stretches of it show."""
+        return missing_variance(self.demand, self.stock.transit_time, self.period)
+
+    def exposure(
+        self, smoothing: float, cover: float | None, lateness: Lateness | None, start: int = 0
+    ) -> "Exposure":
+        """Carry out the rule. The slots before `start`, or the burn-in, only lead in."""
+        count, transit = len(self.demand), self.stock.transit_time
+        moving = cover * self.index if cover else np.zeros(count)
+        orders, gaps = orders_and_gaps(self.demand, smoothing, self.stock.pack_size, moving)
+        if_on_time = _delayed(gaps - moving, transit) + self.in_transit
+        first = min(max(start, transit) if start else burn_in(count) + transit, count - 1)
+        backlogs = np.zeros((1, count - first))
+        if lateness and orders.any():
+            backlogs = backlog_guesses(orders, lateness, max(first - transit, 0))[
+                :, : count - first
+            ]
+        if_late = if_on_time[first:] + backlogs
+        return Exposure(self, smoothing, cover, orders, gaps, if_on_time, if_late, first)
+
+
+@dataclass(frozen=True, eq=False)
 class Exposure:
-    """What a history takes off the order-up-to level, under one smoothing and one quote."""
+    """What a history takes off the level's constant, under one smoothing, cover and quote."""
 
+    stockist: Stockist
+    smoothing: float
+    cover: float | None
     orders: Floats
     """[slot]"""
     gaps: Floats
     """[slot]: G."""
     if_on_time: Floats
-    """[slot]: order_up_to − N, were the supplier never late."""
+    """[slot]: the constant − N, were the supplier never late."""
     if_late: Floats
     """[guess, slot]: the same under each guess at the backlog, for the slots from `first` on."""
     first: int
 
-    @classmethod
-    def of(
-        cls, demand: Sequence[float], stock: Stock, smoothing: float, lateness: Lateness | None
-    ) -> Self:
-        """Carry out the rule on a history."""
-        orders, gaps = orders_and_gaps(demand, smoothing, stock.pack_size)
-        count, transit = len(orders), stock.transit_time
-        earlier_gaps = np.pad(gaps, (transit, 0), mode="edge")[:count]
-        if_on_time = earlier_gaps + trailing_totals(np.array(demand), transit)
-        first = min(burn_in(count) + transit, count - 1)
-        backlogs = np.zeros((1, count - first))
-        if lateness and orders.any():
-            backlogs = backlog_guesses(orders, lateness, burn_in(count))[:, : count - first]
-        return cls(orders, gaps, if_on_time, if_on_time[first:] + backlogs, first)
+    def rule(self, *, margin: bool = True) -> OrderRule:
+        """Return the rule with the least level that keeps the target under every guess.
 
-    def order_up_to(self, shortage_probability: float) -> float:
-        """Return the least level that keeps the target under every guess, rounded up."""
-        allowed = int(shortage_probability * self.if_late.shape[1] + 1e-9)
-        level = np.partition(self.if_late, -1 - allowed, axis=1)[:, -1 - allowed].max()
-        return float(at_least(max(float(level), 0.0) * (1 + 1e-9)).replace(",", ""))
+        Without `margin`, it only just does so on the history. Here a tenth of the days may be
+        short, so the level covers two days' transit of the usual 10 but not the odd 50:
 
-    def unseen_shortages(self, shortage_probability: float) -> float:
-        """Return the share of short slots in the second half, at a level set on the first half."""
-        past, future = np.array_split(self.if_late, 2, axis=1)
-        level = replace(self, if_late=past).order_up_to(shortage_probability)
-        return float((future > level).mean()) if future.size else 0.0
+        >>> stock = Stock(holding_cost=1, shortage_probability=0.1, transit_time=2)
+        >>> demand = np.resize([50.0] + [10.0] * 24, 500)
+        >>> Stockist(demand, stock, "day").exposure(1.0, None, None).rule(margin=False).order_up_to
+        20.01
+        """
+        stock = self.stockist.stock
+        least = float(least_shift(self.if_late, stock.shortage_probability).max())
+        constant = self._needed if margin else least
+        if not self.cover:
+            level = _rounded_up(max(constant, 0.0), constant)
+            return OrderRule(smoothing=self.smoothing, order_up_to=level)
+        constant = _rounded_up(constant, self.cover * self._mean_index)
+        level = self.cover * float(self.stockist.index[-1]) + constant
+        return OrderRule(
+            smoothing=self.smoothing, order_up_to=level, cover=self.cover, constant=constant
+        )
 
-    def net_stock(self, order_up_to: float) -> Floats:
+    @property
+    def full_cover(self) -> float:
+        """About the cover that would leave nothing to the constant."""
+        return max((self.cover or 0) + self._needed / self._mean_index, 0.0)
+
+    @cached_property
+    def _needed(self) -> float:
+        """The constant with its margins: for the history's few peaks, and the buyer's own."""
+        stock, lacking = self.stockist.stock, self.if_late
+        target = stock.shortage_probability
+        scale = _delayed(self.stockist.index, stock.transit_time)[self.first :] if self.cover else 1
+        needed = max(
+            least_shift(lacking, target).max(),
+            extended_shift(lacking / scale, target).max() * np.mean(scale),
+        )
+        if unseen := self.stockist.unseen_variance:
+            spread = math.sqrt(lacking.var(axis=1).max() + unseen)
+            needed = max(needed, lacking.mean() - NormalDist().inv_cdf(float(aim(target))) * spread)
+        moving = self.cover * self._mean_index if self.cover else 0
+        return float(needed + (stock.margin or 0) * max(needed + moving, 0))
+
+    @property
+    def _mean_index(self) -> float:
+        return float(self.stockist.index.mean())
+
+    def net_stock(self, rule: OrderRule) -> Floats:
         """Return N in each slot, under the guess with the most shortages."""
-        worst = self.if_late[(self.if_late > order_up_to).sum(axis=1).argmax()]
-        return order_up_to - np.concatenate([self.if_on_time[: self.first], worst])
+        worst = self.if_late[(self.if_late > rule.fixed_part).sum(axis=1).argmax()]
+        return rule.fixed_part - np.concatenate([self.if_on_time[: self.first], worst])
 
-    def shortages(self, order_up_to: float) -> float:
+    def shortages(self, rule: OrderRule) -> float:
         """Return the share of slots that end with N < 0, under that guess."""
-        return float((self.if_late > order_up_to).mean(axis=1).max())
+        return float((self.if_late > rule.fixed_part).mean(axis=1).max())
 
-    def mean_stock(self, order_up_to: float) -> float:
+    def mean_stock(self, rule: OrderRule) -> float:
         """Return E[max(N, 0)]. The guesses have one mean, so they differ only by the shortages."""
-        return float(np.maximum(order_up_to - self.if_late, 0).mean())
+        return float(np.maximum(rule.fixed_part - self.if_late, 0).mean())
 
-    def peak_stock(self, order_up_to: float) -> float:
+    def peak_stock(self, rule: OrderRule) -> float:
         """Return the most that could be on hand, whenever the supplier is late."""
-        return max(order_up_to - float(self.if_on_time.min()), 0.0)
+        return max(rule.fixed_part - float(self.if_on_time.min()), 0.0)
+
+    def margin_lacked(self, rule: OrderRule) -> float:
+        """Return the least share by which higher levels would have kept the target."""
+        demand, stock = self.stockist.demand, self.stockist.stock
+        levels = _delayed(rule.levels(demand, self.stockist.period), stock.transit_time)
+        shares = (self.if_late - rule.fixed_part) / np.maximum(
+            levels[self.first :], 1e-9 * demand.mean()
+        )
+        return max(float(least_shift(shares, stock.shortage_probability).max()), 0.0)
+
+
+def rule_for(
+    terms: Terms, stock: Stock, lateness: Lateness | None, *, margin: bool = True
+) -> OrderRule:
+    """Return the buyer's best rule under terms with a history, and the supplier's quote."""
+    stockist = Stockist(np.array(terms.history), stock, terms.period)
+    return stockist.exposure(terms.smoothing or 1.0, terms.cover, lateness).rule(margin=margin)
+
+
+def _delayed(values: Floats, slots: int) -> Floats:
+    return np.append(np.full(slots, values[0]), values)[: len(values)]
+
+
+def _rounded_up(value: float, size: float) -> float:
+    """Round up to the fourth digit of `size`, and so that a shortfall of just that is met."""
+    if size <= 0:
+        return value
+    digits = 3 - math.floor(math.log10(size))
+    return round(math.ceil((value + 1e-9 * size) * 10.0**digits) / 10.0**digits, digits)
 
 
 _LEAD_TIMES = (1, 2, 3, 5, 7, 10, 14, 21, 28, 45, 90)
@@ -96,23 +196,29 @@ def backlog_guesses(orders: Floats, lateness: Lateness, first: int) -> Floats:
     """Return B as [guess, slot], for the slots from `first` on. Each row has the quoted law."""
     count = len(orders) - first
     rising = np.interp((np.arange(count) + 0.5) / count, lateness.shares, lateness.backlogs)
-    shortfalls = np.round(_shortfalls(orders)[:, first:] / orders.mean(), 9)
-    levels = np.quantile(shortfalls, (rising == 0).mean(), axis=1, keepdims=True)
-    explained = np.maximum(shortfalls - levels, 0).mean(axis=1) * orders.mean()
+    # Slots whose shortfalls tie are ranked by the orders of the last four weeks.
+    ties = trailing_totals(orders, 28)[first:].argsort(kind="stable")
+    shortfalls = np.round(_shortfalls(orders)[:, first + ties] / orders.mean(), 9)
+    ranked, place = np.sort(shortfalls), (rising == 0).mean() * (count - 1)
+    around = ranked[:, [math.floor(place), math.ceil(place)]]
+    levels = around @ [[1 - place % 1], [place % 1]]
+    explained = np.maximum(ranked - levels, 0).mean(axis=1) * orders.mean()
     plausible = shortfalls[explained >= _PLAUSIBLE * min(rising.mean(), explained.max())]
-    guesses, ties = np.empty(plausible.shape), trailing_totals(orders, 28)[first:]
-    for guess, shortfall in zip(guesses, plausible, strict=True):
-        guess[np.lexsort((ties, shortfall))] = rising
+    guesses = np.empty(plausible.shape)
+    np.put_along_axis(guesses, ties[plausible.argsort(kind="stable")], rising, axis=1)
     return guesses
 
 
 def _shortfalls(orders: Floats) -> Floats:
     """Return, as [guess, slot], the orders over a lead time plus any queue from before it."""
-    rows = [trailing_totals(orders, time) for time in _LEAD_TIMES]
-    for load, time in product(_LOADS, _LEAD_TIMES_AFTER_A_QUEUE):
-        earlier = np.pad(_queue(orders, orders.mean() / load), (time, 0))[: len(orders)]
-        rows.append(earlier + trailing_totals(orders, time))
-    return np.array(rows)
+    count, longest, mean = len(orders), _LEAD_TIMES[-1], orders.mean()
+    totals = np.cumsum(np.concatenate([[0], np.full(longest, mean), orders]))
+    over = {time: totals[-count:] - totals[-count - time : -time] for time in _LEAD_TIMES}
+    walks = np.cumsum(orders - mean / np.array(_LOADS)[:, None], axis=1)
+    queues = np.zeros((len(_LOADS), longest + count))  # By Lindley's recursion.
+    queues[:, longest:] = walks - np.minimum(np.minimum.accumulate(walks, axis=1), 0)
+    queued = product(queues, _LEAD_TIMES_AFTER_A_QUEUE)
+    return np.array([*over.values(), *(q[-count - t : -t] + over[t] for q, t in queued)])
 
 
 def trailing_totals(amounts: Floats, window: int) -> Floats:
@@ -120,10 +226,3 @@ def trailing_totals(amounts: Floats, window: int) -> Floats:
     totals = np.cumsum(np.concatenate([[0], np.full(window, amounts.mean()), amounts]))
     trailing: Floats = totals[window + 1 :] - totals[1 : len(amounts) + 1]
     return trailing
-
-
-def _queue(orders: Floats, capacity: float) -> Floats:
-    """Return Lindley's recursion Q ← max(Q + order − capacity, 0), from Q = 0."""
-    walk = np.cumsum(orders - capacity)
-    queue: Floats = walk - np.minimum(np.minimum.accumulate(walk), 0)
-    return queue
