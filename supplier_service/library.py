@@ -1,9 +1,11 @@
 """The supplier's public Python API. Every other module of this package is private."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from shared.contracts.term import today
 from shared.errors import InputError, SupplyContractsError, UnmeetableTermsError
 from shared.protocol import Gradient
 from shared.terms import Terms, load_terms
@@ -13,9 +15,10 @@ from supplier_service.actions.backtest import Backtest
 from supplier_service.actions.order import Order
 from supplier_service.importing.stock_table import StockCounts
 from supplier_service.planning import Plan, gradient, plan
-from supplier_service.plant.case import Line
+from supplier_service.plant.case import Case, CaseLine
 from supplier_service.plant.file import load_plant
 from supplier_service.plant.model import Plant
+from supplier_service.plant.received import with_orders
 from supplier_service.simulation import Simulation, simulate
 
 __all__ = [
@@ -41,7 +44,8 @@ __all__ = [
 
 def backtest(plant: Plant, terms: Terms, *, history: Sequence[float] | None = None) -> Backtest:
     """Replay the plan through `history`, orders as they came, or else through the terms' own."""
-    return _backtest.backtest(_line(plant, terms, history))
+    result = _backtest.backtest(_case(plant, terms, history, replan=False))
+    return replace(result.lines[0], warnings=result.warnings)
 
 
 def order(
@@ -56,11 +60,22 @@ def order(
     for name, counts in (("on_hand", on_hand), ("on_order", on_order)):
         if len(counts) != len(plant.stages) or not np.isfinite(counts).all():
             raise InputError(f"needs a number for each of {len(plant.stages)} stages", place=name)
-    return _order.order(_line(plant, terms, history), StockCounts(tuple(on_hand), tuple(on_order)))
+    case = _case(plant, terms, history, replan=True)
+    stocks = {case.lines[0].name: StockCounts(tuple(on_hand), tuple(on_order))}
+    result = _order.order(case, stocks, today(local=True))
+    return replace(result.lines[0], warnings=result.warnings)
 
 
-def _line(plant: Plant, terms: Terms, history: Sequence[float] | None) -> Line:
-    received = None if history is None else np.array(history, float)
-    if received is not None and not (np.isfinite(received) & (received >= 0)).all():
-        raise InputError("must hold amounts of 0 or more", place="history")
-    return Line(plant, terms, received=received)
+def _case(plant: Plant, terms: Terms, history: Sequence[float] | None, *, replan: bool) -> Case:
+    from shared.history.reader import Reading
+
+    line = CaseLine(None, terms.product or "the plant", plant, terms.kind)
+    if history is None:
+        return Case((line,))
+    received = np.array(history, float)
+    if not (
+        received.ndim == 1 and len(received) and (np.isfinite(received) & (received >= 0)).all()
+    ):
+        raise InputError("must be a series of amounts of 0 or more", place="history")
+    reading = Reading({"": received}, line.period, None, where="history")
+    return Case((with_orders(Case((line,)), line, reading, "history", replan=replan, notes=[]),))

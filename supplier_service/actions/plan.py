@@ -1,15 +1,23 @@
-"""Plan a line's stock, with the figures that a planner wants beside each hedging point."""
+"""Plan a case's stock, with the figures that a planner wants beside each hedging point."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from shared.contracts.order_rule import burn_in
 from shared.limits import MAX_FILL_RATE, MIN_STOCKOUT_PROBABILITY
-from shared.terms import Terms
-from supplier_service import planning
+from shared.terms import Kind
+from supplier_service.actions import alerts
+from supplier_service.actions.backtest import (
+    Floor,
+    Load,
+    Run,
+    broken_promise,
+    busiest_first,
+    loads_of,
+)
+from supplier_service.actions.policies import Progress, Store, part_of, solve, unwatched
 from supplier_service.planning import Plan
-from supplier_service.plant.case import Line
-from supplier_service.simulation import Replay, replay
+from supplier_service.plant.case import Case, CaseLine
 
 TRACE = 3e-4
 """An empty shelf is a stockout, so a plan holds a trace, below this share of a slot's demand,
@@ -38,32 +46,88 @@ class Figures:
 
 @dataclass(frozen=True, eq=False)
 class Planned:
-    """A line's plan."""
+    """A line's plan, with its levels and loads as of the last order that is known."""
 
-    line: Line
+    line: CaseLine
     plan: Plan
     figures: tuple[Figures, ...]
     warnings: tuple[str, ...]
-    replay: Replay | None = None
+    run: Run | None = None
     service_costs: Mapping[float, float] | None = None
 
 
-def plan(line: Line, *, in_full: bool = False) -> Planned:
-    """Find the cheapest levels that keep the promise. In full, replay them and price others."""
-    found = planning.plan(line.plant, line.terms, history=line.received)
-    result = Planned(line, found, tuple(figures(line, found)), line.warnings + found.warnings)
-    if in_full and line.orders is not None:
-        result = replace(result, replay=replay(line.plant, line.orders, found.hedging_points))
-    return replace(result, service_costs=service_costs(line, found)) if in_full else result
+@dataclass(frozen=True, eq=False)
+class Plans:
+    """Those of a case's lines, and its machines, the busiest first."""
+
+    case: Case
+    lines: tuple[Planned, ...]
+    machines: tuple[Load, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def cost(self) -> float:
+        """That of all the lines, for one slot."""
+        return sum(one.plan.cost for one in self.lines)
 
 
-def figures(line: Line, plan: Plan) -> list[Figures]:
+def plan(
+    case: Case, store: Store | None = None, progress: Progress = unwatched, *, in_full: bool = False
+) -> Plans:
+    """Find the cheapest levels that keep each promise.
+
+    In full, the plans are replayed, and a single line's other promises are priced.
+    """
+    lines, machines, warnings = [], [], [*case.warnings, *alerts.planned_apart(case)]
+    for number, group in enumerate(case.groups):
+        told = part_of(progress, number, len(case.groups))
+        plans, policies = (store or Store(None)).solve(group, told)
+        runs: Sequence[Run | None] = [None] * len(plans)
+        loads = loads_of(group)
+        untested = any(line.received and line.planned_for is None for line in group.lines)
+        if (in_full or untested) and (group.site or len(group.lines[0].orders)):
+            runs, loads = Floor(group).replayed(policies.lines)
+        for line, found, run, route in zip(
+            group.lines, plans, runs, group.book.runs_on, strict=True
+        ):
+            said = [*line.warnings, *alerts.misleading(case, line), *found.warnings]
+            if run and line.received and line.planned_for is None:
+                said += broken_promise(case, line, run.replay)
+            costs = service_costs(group, found) if in_full and not case.listed else None
+            now = _as_of_now(line, found, [loads[at].load if at >= 0 else 0.0 for at in route])
+            lines.append(Planned(line, now, tuple(figures(line, found)), tuple(said), run, costs))
+            warnings += [case.about(line, warning) for warning in said]
+        warnings += policies.warnings
+        machines += loads
+    return Plans(case, tuple(lines), busiest_first(machines), tuple(warnings))
+
+
+def _as_of_now(line: CaseLine, found: Plan, loads: list[float]) -> Plan:
+    """Move the levels to the last order received, and give the stages the loads of those orders."""
+    if not line.received:
+        return found
+    scale = line.index_now / found.index
+    stages = tuple(
+        replace(
+            stage,
+            hedging_point=scale * stage.hedging_point,
+            uses=tuple(replace(use, hedging_point=scale * use.hedging_point) for use in stage.uses),
+            load=load,
+        )
+        for stage, load in zip(found.stages, loads, strict=True)
+    )
+    bottleneck = stages[loads.index(max(loads))].name if any(loads) else None
+    return replace(found, stages=stages, bottleneck=bottleneck, index=line.index_now)
+
+
+def figures(line: CaseLine, plan: Plan) -> list[Figures]:
     """Return each stage's figures. Their costs add up to the plan's, but for sampling error."""
-    plant, orders = line.plant, line.orders
-    mean = line.terms.demand.mean
-    if orders is not None:
+    plant, mean = line.plant, line.terms.mean
+    if len(orders := line.agreed if line.planned_for is None else line.planned_for):
         mean = float(orders[burn_in(len(orders)) :].mean() or orders.mean())
-    points = {stage.name: stage.hedging_point for stage in plan.stages}
+    # A level that moves counts at its mean over the history, as the stocks do.
+    scale = float(line.index[: len(line.agreed) or 1].mean()) / plan.index
+    points = {stage.name: scale * stage.hedging_point for stage in plan.stages}
     # What the parts in one unit of each stage cost to hold. All its uses have the same parts.
     units = dict(zip(points, plant.units, strict=True))
     contents = dict.fromkeys(points, 0.0)
@@ -77,31 +141,56 @@ def figures(line: Line, plan: Plan) -> list[Figures]:
         downstream = sum(quantity * points[fed] for fed, quantity in given.quantities.items())
         in_process = demand * given.lead_time.mean
         # An upstream part is first used in the slot after the one in which it arrives.
-        safety = stage.hedging_point - downstream - in_process - demand * bool(given.feeds)
+        safety = points[given.name] - downstream - in_process - demand * bool(given.feeds)
         on_hand, safety = (x if x > TRACE * demand else 0.0 for x in (stage.expected_stock, safety))
         cost = on_hand * (given.holding_cost + inside) + in_process * inside
         results.append(Figures(demand, on_hand, safety, cost))
     return results
 
 
-def service_costs(line: Line, plan: Plan) -> dict[float, float]:
-    """Return the cost of a plan for the promise and its nearest tenfold steps, loosest first.
+def service_costs(group: Case, plan: Plan) -> dict[float, float]:
+    """Return a single line's cost for its promise and the nearest tenfold steps, loosest first.
 
     Each key is ε, or 1 − the fill rate if only that is promised. Both move by the same steps.
     """
+    (line,), book = group.lines, group.book
     steps = sorted(range(-_OTHER_PROMISES, _OTHER_PROMISES + 1), key=abs)[1:]
-    nearest = (line.terms.loosened(10.0**step) for step in steps)
+    nearest = (_loosened(book.lines[0].terms, 10.0**step) for step in steps)
     costs = {line.terms.allowances[0]: plan.cost}
     for terms in [*filter(_sensible, nearest)][:_OTHER_PROMISES]:
-        costs[float(f"{terms.allowances[0]:.6g}")] = (
-            planning.plan(line.plant, terms, history=line.received).cost
-            if line.received is not None
-            else planning.cost(line.plant, terms)
-        )
-    return dict(sorted(costs.items(), reverse=True))
+        (other,), _ = solve(book.with_terms(0, terms), line.planned_for)
+        costs[float(f"{terms.allowances[0]:.6g}")] = other.cost
+    return in_step(costs, line.terms.allowances[0])
 
 
-def _sensible(terms: Terms) -> bool:
+def in_step(costs: Mapping[float, float], promised: float) -> dict[float, float]:
+    """Take out the noise of separate searches, so that no stricter promise costs less.
+
+    A plan for a stricter promise keeps a looser one too. The promised plan's cost stands.
+
+    >>> in_step({0.1: 52, 0.01: 50, 0.001: 49, 0.0001: 60}, promised=0.01)
+    {0.1: 50, 0.01: 50, 0.001: 50, 0.0001: 60}
+    """
+    floored = {
+        share: max(cost, costs[promised]) if share < promised else cost
+        for share, cost in costs.items()
+    }
+    return {
+        share: min(cost for other, cost in floored.items() if other <= share)
+        for share in sorted(costs, reverse=True)
+    }
+
+
+def _loosened(terms: Kind, factor: float) -> Kind:
+    chance, rate = terms.stockout_probability, terms.fill_rate
+    return replace(
+        terms,
+        stockout_probability=chance and chance * factor,
+        fill_rate=rate and 1 - (1 - rate) * factor,
+    )
+
+
+def _sensible(terms: Kind) -> bool:
     shares = [float(f"{share:.12g}") for share in terms.allowances]
     within = all(MIN_STOCKOUT_PROBABILITY <= share <= _LOOSEST for share in shares)
     return within and (terms.fill_rate is None or 0 < terms.fill_rate <= MAX_FILL_RATE)

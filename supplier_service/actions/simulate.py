@@ -4,9 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from shared.demand.fitting import demand_under
+from shared.demand.fitting import fit_process
+from shared.errors import InputError
+from shared.terms import ChainTerms
 from supplier_service import simulation
-from supplier_service.plant.case import Line
+from supplier_service.actions.policies import solve
+from supplier_service.plant.book import Book
+from supplier_service.plant.case import Case, CaseLine
 from supplier_service.plant.model import Plant
 
 _FEWEST_RARE_DRAWS = 10
@@ -17,23 +21,41 @@ _STEPS_FOR_VARYING_TIMES = 2 * 10**9
 class Simulated:
     """A line's long run."""
 
-    line: Line
+    line: CaseLine
     run: simulation.Simulation
     warnings: tuple[str, ...]
 
 
 def simulate(
-    line: Line, points: Sequence[float | Sequence[float]] | None, slots: int | None, seed: int
+    case: Case, points: Sequence[float | Sequence[float]] | None, slots: int | None, seed: int
 ) -> Simulated:
-    """Run the line by these hedging points, or else by those of its plan."""
-    warnings = line.warnings
+    """Run a case's one line by these hedging points, or else by those of its plan."""
+    line, *_ = case.lines
+    if case.listed or any(stage.machine for stage in line.plant.stages):
+        raise InputError(
+            "simulate runs one line on its own capacities",
+            remedy="backtest plays a list of terms or a site's machines, on histories or chains",
+        )
+    terms, warnings = line.terms, (*case.warnings, *line.warnings)
     if points is None:
-        from supplier_service.planning import plan
-
-        planned = plan(line.plant, line.terms)
-        points, warnings = planned.hedging_points, planned.warnings + warnings
-    slots = slots or _default_slots(line.plant)
-    run = simulation.simulate(line.plant, demand_under(line.terms), points, slots=slots, seed=seed)
+        (policy,) = solve(Book((line.as_agreed,)))[1].lines
+        points, warnings = (
+            policy.levels(line.index).mean(axis=0).tolist() if line.follows else policy.multiples,
+            policy.warnings + warnings,
+        )
+    if line.follows:
+        warnings += (
+            "The terms have levels follow demand, but these stay fixed: the plan's stand at their "
+            "mean. backtest replays them as they move.",
+        )
+    demand = (
+        terms.demand
+        if isinstance(terms, ChainTerms)
+        else fit_process(terms.orders, terms.period).process
+    )
+    run = simulation.simulate(
+        line.plant, demand, points, slots=slots or _default_slots(line.plant), seed=seed
+    )
     return Simulated(line, run, warnings + _doubts(line, run))
 
 
@@ -45,7 +67,7 @@ def _default_slots(plant: Plant) -> int:
     return 10**8 if uses <= 10 else 10**7 if uses <= 100 else 10**6
 
 
-def _doubts(line: Line, run: simulation.Simulation) -> tuple[str, ...]:
+def _doubts(line: CaseLine, run: simulation.Simulation) -> tuple[str, ...]:
     """Say where the run was too short for its standard errors to mean much."""
     if run.slots < run.slots_needed:
         return (

@@ -1,7 +1,12 @@
 """The commands that plan stock and put a plan to work: `plan`, `simulate`, `backtest`, `order`."""
 
 import re
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from datetime import date
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,13 +17,15 @@ from shared.errors import InputError
 from shared.history.options import ambiguous, history_options
 from shared.limits import MAX_AMOUNT, MAX_SLOTS
 from shared.periods import Period
-from shared.terminal import JsonFlag, print_json, tell
+from shared.terminal import JsonFlag, date_option, print_json, progress_bar, tell, warn
+from supplier_service.commands.ledger import DEFAULT_DATABASE, opened
 
 if TYPE_CHECKING:
     from shared.history.choices import Choices
-    from supplier_service.plant.case import Line
+    from supplier_service.plant.case import Case, CaseLine
 
 _FEWEST_SLOTS = 10
+_PATIENCE_SECONDS = 2
 
 PlantPath = Annotated[
     Path,
@@ -28,6 +35,28 @@ PlantPath = Annotated[
 ]
 TermsPath = Annotated[
     Path, typer.Argument(metavar="TERMS", help="The demand and the service promised (JSON).")
+]
+LinesPath = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[TERMS]",
+        help="The demand and the service promised (JSON); or a list or a folder of such terms.",
+        show_default=False,
+    ),
+]
+BookFlag = Annotated[
+    bool, typer.Option("--book", help="Take the lines from the ledger, in place of TERMS.")
+]
+BookDatabase = Annotated[
+    str | None,
+    typer.Option(metavar="URL", help="The ledger for --book.", show_default=DEFAULT_DATABASE),
+]
+LeaveOut = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="[LINE=]DATE",
+        help="An order that will not recur, by its date or its slot's number. Repeat it.",
+    ),
 ]
 HistoryPath = Annotated[
     Path | None,
@@ -53,24 +82,33 @@ HistoryPeriod = Annotated[
 @history_options
 def plan(
     plant: PlantPath,
-    terms: TermsPath,
+    terms: LinesPath = None,
+    book: BookFlag = False,
     as_json: JsonFlag = False,
     report: PagePath = None,
     csv: CsvPath = None,
     history: HistoryPath = None,
+    leave_out: LeaveOut = None,
+    database: BookDatabase = None,
     period: HistoryPeriod = None,
     *,
     choices: "Choices",
 ) -> None:
     """Find the cheapest stock levels that keep the promise in the terms."""
-    line = _load(plant, terms, history, choices, outputs=[report, csv])
+    case = _with_orders(
+        _case(plant, terms, book, database).whole(), history, choices, leave_out
+    ).whole()
+    _check_outputs(case, [report, csv], [history])
 
     from supplier_service.actions.plan import plan
+    from supplier_service.actions.policies import Store
     from supplier_service.report import plan as shown
 
-    if report:
+    if report and not case.listed:
         tell("Planning for looser and stricter promises, for the report.")
-    _show(shown, plan(line, in_full=bool(report)), as_json, csv, report)
+    with _progress(case, "Planning") as progress:
+        result = plan(case, Store.usual(), progress, in_full=bool(report))
+    _show(shown, result, as_json, csv, report)
 
 
 def simulate(
@@ -99,105 +137,213 @@ def simulate(
     as_json: JsonFlag = False,
 ) -> None:
     """Check a plan by running the plant slot by slot."""
-    from supplier_service.plant.case import load_line
+    from supplier_service.plant.case import load_case
 
-    line = load_line(plant, terms)
+    case = load_case(plant, terms).whole()
     length = None if slots is None else _read_slots(slots)
-    points = None if hedging_points is None else _read_points(hedging_points, line)
-    _tell(line.notes)
+    points = None if hedging_points is None else _read_points(hedging_points, case.lines[0])
+    _tell(case.notes)
 
     from supplier_service.actions.simulate import simulate
     from supplier_service.report import simulation
 
-    _show(simulation, simulate(line, points, length, seed), as_json)
+    _show(simulation, simulate(case, points, length, seed), as_json)
 
 
 @history_options
 def backtest(
     plant: PlantPath,
-    terms: TermsPath,
+    terms: LinesPath = None,
+    book: BookFlag = False,
     history: HistoryPath = None,
     as_json: JsonFlag = False,
     report: PagePath = None,
+    leave_out: LeaveOut = None,
+    database: BookDatabase = None,
     period: HistoryPeriod = None,
     *,
     choices: "Choices",
 ) -> None:
     """Replay the plan through past orders, beside plans made from the past alone."""
-    line = _load(plant, terms, history, choices, outputs=[report])
+    case = _case(plant, terms, book, database).whole()
+    case = _with_orders(case, history, choices, leave_out, replan=False).whole()
+    _check_outputs(case, [report], [history])
 
     from supplier_service.actions.backtest import backtest
+    from supplier_service.actions.policies import Store
     from supplier_service.report import backtest as shown
 
     try:
-        result = backtest(line)
+        with _progress(case, "Replaying") as progress:
+            result = backtest(case, Store.usual(), progress)
     except InputError as error:
-        raise error.within(history or terms) from None
+        raise error.within(history or terms or "The book") from None
     _show(shown, result, as_json, page=report)
 
 
 @history_options
 def order(
     plant: PlantPath,
-    terms: TermsPath,
+    terms: LinesPath = None,
     stock: Annotated[
-        Path,
-        typer.Argument(metavar="STOCK", help="A table with the columns stage, on hand, on order."),
-    ],
+        Path | None,
+        typer.Argument(
+            metavar="STOCK",
+            help="A table of each stage's stock on hand and on order.",
+            show_default=False,
+        ),
+    ] = None,
+    book: BookFlag = False,
+    stock_file: Annotated[
+        Path | None, typer.Option("--stock", metavar="FILE", help="The same as STOCK.")
+    ] = None,
+    open_orders: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="What is started or ordered, if STOCK does not say."),
+    ] = None,
+    history: HistoryPath = None,
     as_json: JsonFlag = False,
     csv: CsvPath = None,
-    history: HistoryPath = None,
+    report: PagePath = None,
+    day: Annotated[
+        date | None, date_option("The day to start on, if not today.", "--today")
+    ] = None,
+    leave_out: LeaveOut = None,
+    database: BookDatabase = None,
     stock_column: Annotated[
         list[str] | None,
         ambiguous("STOCK's column for stage, on_hand or on_order.", "ROLE=HEADING"),
     ] = None,
     stock_sheet: Annotated[str | None, ambiguous("STOCK's sheet.", "NAME")] = None,
+    open_orders_column: Annotated[
+        list[str] | None, ambiguous("A column of --open-orders.", "ROLE=HEADING")
+    ] = None,
+    open_orders_sheet: Annotated[
+        str | None, ambiguous("The sheet of --open-orders.", "NAME")
+    ] = None,
     period: HistoryPeriod = None,
     *,
     choices: "Choices",
 ) -> None:
     """Say what each stage should start now, given its stock on hand and on order."""
-    from shared.tables.sheet import Source, named_columns
-    from supplier_service.importing.stock_table import STOCK_ROLES, read_stock
 
-    decimal = choices.decimal
+    from shared.contracts.term import today
+    from shared.tables.sheet import Source, named_columns
+    from supplier_service.actions.order import order, stocks_of
+    from supplier_service.actions.policies import Store
+    from supplier_service.importing.stock_table import STOCK_ROLES
+    from supplier_service.report import order as shown
+
+    if book and not (stock or stock_file):
+        terms, stock = None, terms
+    if not (path := stock or stock_file) or (stock and stock_file):
+        raise InputError("order needs one table of stock", remedy="give STOCK or --stock FILE")
+    if not open_orders and (open_orders_column or open_orders_sheet):
+        raise InputError("there is no file of open orders", remedy="give --open-orders FILE")
+    decimal, on = choices.decimal, day or today(local=True)
     if history is None:  # STOCK is then the only table that these options can mean.
         taken = ["decimal"] + ["sheet"] * (not stock_sheet)
         stock_sheet = stock_sheet or choices.sheet
         choices = choices.model_copy(update=dict.fromkeys(taken))
-    line = _load(plant, terms, history, choices, outputs=[csv], inputs=[stock])
+    case = _with_orders(_case(plant, terms, book, database, on), history, choices, leave_out)
+    _check_outputs(case, [csv, report], [history, path, open_orders])
     columns = named_columns(stock_column or [], "--stock-column", STOCK_ROLES)
-    counted, notes = read_stock(
-        Source(stock, stock_sheet, columns, "--stock-", decimal), line.plant
+    others = named_columns(open_orders_column or [], "--open-orders-column", STOCK_ROLES)
+    coming = (
+        Source(open_orders, open_orders_sheet, others, "--open-orders-", decimal)
+        if open_orders
+        else None
+    )
+    stocks, notes, warnings = stocks_of(
+        case, Source(path, stock_sheet, columns, "--stock-", decimal), coming
     )
     _tell(notes)
+    with _progress(case, "Planning") as progress:
+        result = order(
+            replace(case, warnings=(*case.warnings, *warnings)), stocks, on, Store.usual(), progress
+        )
+    _show(shown, result, as_json, csv, report)
+    if result.failures:
+        _tell(f"{name} failed: {cause}" for name, cause in result.failures.items())
+        raise typer.Exit(1)
 
-    from supplier_service.actions.order import order
-    from supplier_service.report import order as shown
 
-    _show(shown, order(line, counted), as_json, csv)
+def _case(
+    plant: Path, terms: Path | None, book: bool, database: str | None, day: date | None = None
+) -> "Case":
+    """Read the lines of TERMS, or those of the ledger on a day."""
+    from shared.contracts.term import today
+    from shared.files.reading import product_files, product_name
+    from supplier_service.plant.case import Entry, case_of, load_case
+
+    if bool(terms) == book:
+        raise InputError(
+            "the lines come from TERMS or from the ledger", remedy="give either TERMS or --book"
+        )
+    if terms:
+        if database:
+            raise InputError(
+                "applies to the ledger's lines", place="--database", remedy="give --book"
+            )
+        return load_case(plant, terms)
+
+    from supplier_service.actions.book import read_book
+
+    with opened(database or DEFAULT_DATABASE) as ledger:
+        products = product_files(plant) if plant.is_dir() else [product_name(plant)]
+        booked = read_book(ledger, products, day or today())
+    entries = [
+        Entry(
+            f"{ledger.name}, {one.buyer or 'no buyer'}",
+            one.buyer or None,
+            one.product,
+            one.terms,
+            (one.contract, *one.later) if one.contract else (),
+        )
+        for one in booked.entries
+    ]
+    case = case_of(plant, entries, ledger.name)
+    return replace(case, warnings=(*booked.warnings, *case.warnings))
 
 
-def _load(
-    plant: Path,
-    terms: Path,
+def _with_orders(
+    case: "Case",
     history: Path | None,
     choices: "Choices",
+    leave_out: list[str] | None,
     *,
-    outputs: Iterable[Path | None],
-    inputs: Iterable[Path] = (),
-) -> "Line":
-    """Read the files and say how, and refuse an output that could not be written."""
-    from shared.files.writing import check_outputs
-    from supplier_service.plant.case import load_line, with_history
-    from supplier_service.plant.file import source_files
+    replan: bool = True,
+) -> "Case":
+    """Add the orders received, and say how every file was read."""
+    from supplier_service.plant.received import leaving_out, with_history
 
-    line = with_history(load_line(plant, terms), history, choices)
-    _tell(line.notes)
-    check_outputs(
-        outputs, inputs=[*source_files(line.plant_file), terms, history or terms, *inputs]
-    )
-    return line
+    case = leaving_out(with_history(case, history, choices, replan=replan), leave_out or [])
+    _tell(case.notes)
+    return case
+
+
+def _check_outputs(case: "Case", outputs: list[Path | None], inputs: list[Path | None]) -> None:
+    from shared.files.writing import check_outputs
+
+    if any(outputs):
+        check_outputs(outputs, inputs=[*case.sources(), *filter(None, inputs)])
+
+
+@contextmanager
+def _progress(case: "Case", label: str) -> Iterator[Callable[[float], None]]:
+    """Show the progress of work on many lines, once it has kept the user waiting."""
+    began, shown = time.monotonic(), 0
+    with ExitStack() as stack:
+        bar = cache(lambda: stack.enter_context(progress_bar(100, label)))
+
+        def progress(done: float) -> None:
+            nonlocal shown
+            slow = time.monotonic() - began > _PATIENCE_SECONDS and done < 1
+            while case.listed and (shown or slow) and shown < min(int(100 * done), 100):
+                bar()()
+                shown += 1
+
+        yield progress
 
 
 def _show(
@@ -217,7 +363,7 @@ def _show(
         print_json(shown.document(result))
     else:
         shown.show(result)
-    _tell(f"Warning: {warning}" for warning in result.warnings)
+    warn(result.warnings)
 
 
 def _tell(sentences: Iterable[str]) -> None:
@@ -232,7 +378,7 @@ def _read_slots(text: str) -> int:
     return int(slots)
 
 
-def _read_points(text: str, line: "Line") -> list[list[float]]:
+def _read_points(text: str, line: "CaseLine") -> list[list[float]]:
     entries, stages, plant_file = text.split(","), len(line.plant.stages), line.plant_file
     if len(entries) != stages:
         raise InputError(

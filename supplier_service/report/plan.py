@@ -7,10 +7,12 @@ from typing import Any
 from shared.periods import IN_A_YEAR
 from shared.report.numbers import amount, at_least, fill_rate, per_period, percent, probability
 from shared.report.table import TextTable, csv_text, show_table
+from shared.tables.reading_log import counted, listed
 from shared.terminal import say
-from supplier_service.actions.plan import TRACE, Figures, Planned
+from supplier_service.actions.backtest import Load
+from supplier_service.actions.plan import TRACE, Figures, Planned, Plans
 from supplier_service.planning.results import Plan, StagePlan
-from supplier_service.plant.case import Line
+from supplier_service.plant.case import CaseLine
 
 
 def hedging_point(point: float, demand: float) -> str:
@@ -18,13 +20,13 @@ def hedging_point(point: float, demand: float) -> str:
     return "none" if 0 < point <= TRACE * demand else at_least(point)
 
 
-def titles(line: Line) -> tuple[str, ...]:
+def titles(line: CaseLine) -> tuple[str, ...]:
     """Return the headers of `cells`."""
     cost = "Cost\na year" if line.period else "Cost\nper slot"
-    return "Safety\nstock", "Mean\non hand", f"{(line.period or 'slot').title()}s\nof cover", cost
+    return "Safety\nstock", "Mean\non hand", f"{line.slot.title()}s\nof cover", cost
 
 
-def cells(line: Line, stage: Figures) -> tuple[str, ...]:
+def cells(line: CaseLine, stage: Figures) -> tuple[str, ...]:
     """Write a stage's figures for a table."""
     cost = stage.cost * IN_A_YEAR.get(line.period, 1)
     return amount(stage.safety_stock), amount(stage.on_hand), amount(stage.cover, 3), amount(cost)
@@ -33,7 +35,7 @@ def cells(line: Line, stage: Figures) -> tuple[str, ...]:
 _NEGLIGIBLE = 1e-6  # As a share of the strictest promise.
 
 
-def headline(line: Line, plan: Plan) -> str:
+def headline(line: CaseLine, plan: Plan) -> str:
     """Say what the promise costs."""
     terms, promises = line.terms, []
     if terms.stockout_probability:
@@ -44,13 +46,26 @@ def headline(line: Line, plan: Plan) -> str:
     return f"Stock costs {cost}, for a promise to {' and to '.join(promises)}."
 
 
-def basis(line: Line, plan: Plan) -> str:
+def basis(line: CaseLine, plan: Plan) -> str:
     """Say how sure the cost is, or on which history it was found."""
-    if line.orders is not None:
-        slots = f"{len(line.orders):,} {line.period or 'slot'}s"
-        return f"The figures are those of a replay of {slots} of past orders."
+    if slots := len(line.agreed if line.planned_for is None else line.planned_for):
+        return f"The figures are those of a replay of {line.slots(slots)} of past orders."
     low, high = plan.cost_interval
     return f"The cost's 95% interval is {amount(low)} to {amount(high)}."
+
+
+def as_of(line: CaseLine, plan: Plan) -> list[str]:
+    """Say for which day the levels and the loads stand, where that is not for the terms alone."""
+    said = []
+    if line.follows:
+        day = line.date_of(len(line.so_far) - 1) or f"the last {line.slot} that is known"
+        said.append(
+            f"The levels follow demand. These are for {day}, when its index was "
+            f"{amount(plan.index)} a {line.slot}; `order --history` gives each {line.slot}'s."
+        )
+    if line.received and line.planned_for is None:
+        said.append("The loads are those of the orders received; the plan is that of the terms.")
+    return said
 
 
 def bottleneck(plan: Plan) -> str:
@@ -61,9 +76,9 @@ def bottleneck(plan: Plan) -> str:
     return f'The bottleneck is "{plan.bottleneck}", at a load of {percent(load)}.'
 
 
-def service(line: Line, plan: Plan) -> TextTable:
+def service(line: CaseLine, plan: Plan) -> TextTable:
     """Set the plan beside each promise. The product's two measures show, promised or not."""
-    final, promised = line.plant.final, line.terms.fill_rate
+    final, rate = line.plant.final, line.terms.fill_rate
     rows: list[tuple[str, ...]] = [
         (
             f"Stockout chance, {stage.name}",
@@ -82,7 +97,7 @@ def service(line: Line, plan: Plan) -> TextTable:
     rows.append(
         (
             "Fill rate",
-            promised_fill_rate(promised) if promised else "–",
+            promised_fill_rate(rate) if rate else "–",
             fill_rate(plan.fill_rate),
             _range([*map(fill_rate, plan.fill_rate_interval)]),
         )
@@ -90,14 +105,14 @@ def service(line: Line, plan: Plan) -> TextTable:
     return TextTable(("Service", "Promise", "This plan", "95% interval"), rows, words=(0,))
 
 
-def chance(line: Line, value: float) -> str:
+def chance(line: CaseLine, value: float) -> str:
     """Write a stockout probability. That a history shows none does not rule one out."""
     if _matters(line, value):
         return probability(value)
-    return "none" if line.orders is None else "none seen"
+    return "none seen" if len(line.orders) else "none"
 
 
-def _matters(line: Line, value: float) -> bool:
+def _matters(line: CaseLine, value: float) -> bool:
     return value >= _NEGLIGIBLE * line.strictest
 
 
@@ -124,10 +139,118 @@ def _how_often(share: float, period: str | None) -> str:
     return f"{'on' if slot.endswith('day') else 'in'} at most {often}"
 
 
-def show(result: Planned) -> None:
-    """Print a plan for a planner."""
+def site_headline(result: Plans) -> str:
+    """Say what the lines cost together, and name the bottleneck."""
+    cost = per_period(result.cost, result.lines[0].line.period)
+    return (
+        f"Stock for {counted(len(result.lines), 'line')} costs {cost}. {busiest(result.machines)}"
+    )
+
+
+def busiest(machines: Sequence[Load]) -> str:
+    """Name the first machine as the bottleneck."""
+    if not (machines and machines[0].load):
+        return "There is no bottleneck: every capacity is unlimited."
+    return f'The bottleneck is "{machines[0].name}", at a load of {percent(machines[0].load)}.'
+
+
+def machines_table(machines: Sequence[Load]) -> TextTable:
+    """List the machines with the lines that load them most."""
+    rows: list[tuple[str, ...]] = [
+        (one.name, percent(one.load), listed(one.lines) if one.lines else "–") for one in machines
+    ]
+    return TextTable(("Machine", "Load", "Lines, the heaviest first"), rows, words=(0, 2))
+
+
+def promised(line: CaseLine) -> str:
+    """Write a line's promise for a cell."""
+    chance, rate = line.terms.stockout_probability, line.terms.fill_rate
+    said = [chance and f"{probability(chance)}", rate and f"fill {promised_fill_rate(rate)}"]
+    return ", ".join(part for part in said if part)
+
+
+def lines_table(result: Plans) -> TextTable:
+    """Set each line's plan beside its promise, the dearest first."""
+    period = result.lines[0].line.period
+    rows: list[tuple[str, ...]] = [
+        (
+            one.line.name,
+            "follow" if one.line.follows else "fixed",
+            amount(one.line.terms.mean),
+            promised(one.line),
+            chance(one.line, one.plan.stages[one.line.plant.final].stockout_probability),
+            fill_rate(one.plan.fill_rate),
+            amount(one.plan.cost * IN_A_YEAR.get(period, 1)),
+        )
+        for one in sorted(result.lines, key=lambda one: -one.plan.cost)
+    ]
+    cost = "Cost\na year" if period else "Cost\nper slot"
+    header = "Line", "Levels", "Mean\norder", "Promise", "Stockout\nchance", "Fill rate", cost
+    return TextTable(header, rows, words=(0, 1))
+
+
+def stages_table(result: Plans) -> TextTable:
+    """List every line's stages."""
+    rows: list[tuple[str, ...]] = [
+        (
+            one.line.name,
+            stage.name,
+            hedging_point(stage.hedging_point, own.demand),
+            *cells(one.line, own),
+        )
+        for one in result.lines
+        for stage, own in zip(one.plan.stages, one.figures, strict=True)
+    ]
+    header = "Line", "Stage", "Hedging\npoint", *titles(result.lines[0].line)
+    return TextTable(header, rows, words=(0, 1))
+
+
+def show(result: Plans) -> None:
+    """Print the plans for a planner."""
+    if result.case.listed:
+        say(site_headline(result))
+        if result.machines:
+            show_table(machines_table(result.machines))
+        show_table(lines_table(result))
+        show_table(stages_table(result))
+        if any(one.line.follows for one in result.lines):
+            say("Levels that follow demand stand as of the last order that is known.")
+    else:
+        _show_one(*result.lines)
+    say("A hedging point counts a part on order, on hand and in all stock downstream.")
+    say("Round it up, never down.")
+
+
+def document(result: Plans) -> dict[str, Any]:
+    """Return what `plan --json` prints."""
+    whole = {"machines": machine_documents(result.machines), "warnings": result.warnings}
+    if not result.case.listed:
+        return _document(*result.lines) | whole
+    return {
+        "cost": result.cost,
+        "period": result.lines[0].line.period,
+        "plans": [one.line.names | _document(one) for one in result.lines],
+    } | whole
+
+
+def machine_documents(machines: Sequence[Load]) -> list[dict[str, Any]]:
+    """Return the machines as JSON has them."""
+    return [{"name": one.name, "load": one.load, "lines": one.lines} for one in machines]
+
+
+def csv(result: Plans) -> str:
+    """Return the stages of `document`, with what each feeds and the intervals split in two."""
+    rows = [
+        (one.line.names if result.case.listed else {}) | row
+        for one in result.lines
+        for row in _rows(one)
+    ]
+    return csv_text(list(rows[0]), [list(row.values()) for row in rows])
+
+
+def _show_one(result: Planned) -> None:
     line, plan = result.line, result.plan
-    say(headline(line, plan), basis(line, plan), bottleneck(plan))
+    say(headline(line, plan), basis(line, plan), *as_of(line, plan), bottleneck(plan))
     header = ("Stage", "Load", "Hedging\npoint", *titles(line), "Stockout\nchance")
     rows: list[tuple[str, ...]] = []
     for stage, own in zip(plan.stages, result.figures, strict=True):
@@ -142,12 +265,9 @@ def show(result: Planned) -> None:
         ]
     show_table(TextTable(header, rows, words=(0,)))
     show_table(service(line, plan))
-    say("A hedging point counts a part on order, on hand and in all stock downstream.")
-    say("Round it up, never down.")
 
 
-def document(result: Planned) -> dict[str, Any]:
-    """Return what `plan --json` prints."""
+def _document(result: Planned) -> dict[str, Any]:
     line, plan, stages = result.line, result.plan, []
     for stage, own in zip(plan.stages, result.figures, strict=True):
         uses = [{"path": use.path, "hedging_point": use.hedging_point} for use in stage.uses]
@@ -158,14 +278,14 @@ def document(result: Planned) -> dict[str, Any]:
         "fill_rate": plan.fill_rate,
         "fill_rate_interval": plan.fill_rate_interval,
         "period": line.period,
+        "index": plan.index if line.follows else None,
         "bottleneck": plan.bottleneck,
         "stages": stages,
         "warnings": result.warnings,
     }
 
 
-def csv(result: Planned) -> str:
-    """Return the stages of `document`, with what each feeds and the intervals split in two."""
+def _rows(result: Planned) -> list[dict[str, Any]]:
     line, plan, rows = result.line, result.plan, []
     for given, stage, own in zip(line.plant.stages, plan.stages, result.figures, strict=True):
         row = {"name": given.name, "feeds": ", ".join(given.quantities)} | _fields(stage)
@@ -174,7 +294,7 @@ def csv(result: Planned) -> str:
         row |= {"stockout_probability_low": low, "stockout_probability_high": high}
         uses = (f"{' → '.join(use.path)}: {use.hedging_point!r}" for use in stage.uses)
         rows.append(row | _figures(own) | {"uses": " | ".join(uses)})
-    return csv_text(list(rows[0]), [list(row.values()) for row in rows])
+    return rows
 
 
 def _fields(stage: StagePlan) -> dict[str, Any]:

@@ -25,11 +25,11 @@ def show(result: Simulated) -> None:
         + (f"; the promise is {promised_fill_rate(promised)}." if promised else "."),
         f"The mean backlog was {amount(run.expected_backlog)}.",
     )
-    if line.terms.history:
+    if line.past.history:
         say("Demand came from a chain fitted to the history, which `backtest` replays as it was.")
     rows: list[tuple[str, ...]] = []
     for stage, promise, units in zip(run.stages, line.promises, line.plant.units, strict=True):
-        demand = units * line.terms.demand.mean
+        demand = units * line.terms.mean
         rows.append((stage.name, *_cells(stage, demand), probability(promise) if promise else "–"))
         rows += [(f"  {use_name(use.path)}", *_cells(use, demand)) for use in stage.uses]
     show_table(TextTable(("Stage", *_TITLES), rows, words=(0,)))

@@ -58,9 +58,9 @@ def test_no_unseen_day_depends_on_a_later_one(keys):
 def test_the_margin_is_the_least_that_keeps_the_promise_under_growth():
     orders = 10 * 1.002 ** np.arange(400)
     unseen = backtest(SHELF, terms_on(orders)).unseen
-    # A plan lies about 5% of its window, or 12 days, behind; then 27 more days pass.
     assert unseen.alarming and unseen.usual.replay.stockout_probability == 1
-    assert unseen.with_margin.margin == pytest.approx(1.002**42 - 1, abs=0.015)
+    lacking = orders[201:] / unseen.usual.run.levels[200:-1, 0] - 1
+    assert unseen.with_margin.margin == np.ceil(100 * np.quantile(lacking, 0.95)) / 100 > 0.05
     assert unseen.with_margin.replay.stockout_probability <= 0.05
     assert unseen.more_often.interval == 7 and unseen.more_often.replay.stockout_probability == 1
 

@@ -1,18 +1,33 @@
 """A plant that is run by `starts` alone, with physical stocks, must do as the simulator does."""
 
 from collections import deque
+from datetime import date
 
 import numpy as np
 import pytest
 
 from shared.demand.markov import MarkovProcess
-from supplier_service.actions.order import starts
+from shared.terms import HistoryTerms
+from supplier_service.actions import order as action
+from supplier_service.actions.order import Standing
 from supplier_service.importing.stock_table import StockCounts
+from supplier_service.plant.book import Book, Line
 from supplier_service.plant.model import Plant
-from supplier_service.simulation import replay
+from supplier_service.plant.site import Machine, Site
+from supplier_service.simulation import replay, replay_book
 from tests.two_companies import generated
 
 SETTLED = 60
+MONDAY = date(2027, 1, 4)
+
+
+def terms_of(mean):
+    return HistoryTerms(history=(mean,), period="day", first_date=MONDAY)
+
+
+def starts(plant, points, stock):
+    book = Book.alone(plant, terms_of(10))
+    return action.starts([book], {"the plant": Standing(points, stock)}, MONDAY)[0]["the plant"]
 
 
 def plant_of(**stages):
@@ -113,3 +128,56 @@ def test_a_count_worked_by_hand():
 def test_a_stage_at_or_above_its_point_starts_nothing():
     stock = StockCounts((0.1 + 0.2, 500, 0), (0, 0, 2000))
     assert [one.start for one in starts(cart(batch=7), [0.3, 9, 9, 9], stock)] == [0, 0, 0]
+
+
+def site_of(capacity, **calendar):
+    machine = Machine(name="press", capacity=MarkovProcess.constant(capacity), **calendar)
+    lines = [
+        Line(
+            None,
+            name,
+            plant_of(
+                **{name: {"machine": "press", "time_per_unit": time, "lead_time": 1}},
+                steel={"feeds": name, "lead_time": 3},
+            ),
+            terms_of(10),
+        )
+        for name, time in (("lid", 1), ("pan", 3))
+    ]
+    return Book(tuple(lines), Site(machines=[machine], period="day"))
+
+
+def test_a_busy_machine_gives_each_stage_the_same_share_of_what_its_parts_allow():
+    # Lids want 30 and pans 20, but have steel for 10. That is 60 of time, and there is 45.
+    standings = {
+        "lid": Standing([40, 200], StockCounts((10, 100), (0, 0))),
+        "pan": Standing([25, 200], StockCounts((5, 10), (0, 0))),
+    }
+    started, (press,) = action.starts([site_of(45)], standings, MONDAY)
+    assert (press.wanted, press.available) == (60, 45)
+    assert [started[name][0].start for name in standings] == [22.5, 7.5]
+    closed, _ = action.starts([site_of(45, closed=[MONDAY])], standings, MONDAY)
+    assert [one.start for one in closed["lid"]] == [0, 90]
+
+
+def test_a_site_run_by_the_instructions_matches_the_simulator_day_by_day():
+    book = site_of(66, working_days=["Mon", "Tue", "Wed", "Thu", "Fri"])
+    orders = np.array([np.append(np.zeros(63), generated("steady", 200, seed)) for seed in (1, 2)])
+    points, days = [[45, 110], [40, 120]], np.arange(orders.shape[1])
+    on_hand, coming, nets = np.zeros((2, 2)), deque([np.zeros((2, 2))] * 3), []
+    for day in days:
+        on_hand[:, 0] -= orders[:, day]
+        on_order = np.column_stack([coming[-1][:, 0], sum(coming)[:, 1]])
+        standings = {
+            line.name: Standing(points[n], StockCounts(on_hand[n], on_order[n]))
+            for n, line in enumerate(book.lines)
+        }
+        started, _ = action.starts([book], standings, date.fromordinal(MONDAY.toordinal() + day))
+        amounts = np.array([[one.start for one in own] for own in started.values()])
+        on_hand += np.column_stack([coming[-1][:, 0], coming.popleft()[:, 1] - amounts[:, 0]])
+        coming.append(amounts)
+        nets.append(on_hand[:, 0].copy())
+    run = replay_book(book, orders, np.array(points, float), (days % 7 < 5)[None].astype(float))
+    simulated = np.array([line.net_stock for line in run.lines]).T
+    assert (run.wanted > run.available)[0, days % 7 < 5].mean() > 0.2
+    assert np.array(nets)[63:] == pytest.approx(simulated[63:], abs=1e-5)

@@ -39,7 +39,9 @@ def test_the_plan_replayed_is_that_of_the_plan_command(backtest, command):
     result = json.loads(backtest("--json").out)
     (stage,) = json.loads(command("plan", "plant.toml", "terms.json", "--json").out)["stages"]
     point, counted = stage["hedging_point"], DEMAND[30:300]
-    assert result["stages"] == [{"name": "<b>shelf", "hedging_point": point}]
+    assert result["stages"] == [
+        {"name": "<b>shelf", "hedging_point": point, "hedging_points": [point] * 300}
+    ]
     assert result["stockout_probability"] == (counted >= point).mean()
     assert result["fill_rate"] == pytest.approx(np.minimum(counted, point).sum() / counted.sum())
     assert result["cost"] == pytest.approx(np.maximum(point - counted, 0).mean())
@@ -53,8 +55,9 @@ def test_newer_orders_are_compared_with_the_terms(backtest):
     assert "a day (" in same.out and "Cost a year" in same.out and "slot" not in same.out
     grown = json.loads(backtest("--json", orders=2 * DEMAND[300:]).out)
     assert grown["looks_like_terms"] is False
-    unlike, broken, unseen = (w for w in grown["warnings"] if "averages" not in w)
+    unlike, left, broken, unseen = (w for w in grown["warnings"] if "averages" not in w)
     assert "do not look like" in unlike and "broke its promise" in broken
+    assert "left the range" in left
     assert f"A margin of {grown['unseen']['margin_needed']:.0%}" in unseen
 
 

@@ -6,16 +6,16 @@ import pytest
 
 from shared.demand.markov import MarkovProcess
 from supplier_service import planning
-from supplier_service.actions.plan import Planned, figures, service_costs
+from supplier_service.actions.plan import Planned, Plans, figures, service_costs
 from supplier_service.planning import Plan, StagePlan
-from supplier_service.plant.case import Line, load_line
+from supplier_service.plant.case import Case, CaseLine, load_case
 from supplier_service.plant.model import Plant, Stage
 from supplier_service.report.pages import outline
 from supplier_service.report.pages import page as page_of
 from tests.browser import opened
 from tests.support import CASES
 
-WALK = load_line(CASES / "lattice" / "plant.toml", CASES / "lattice" / "terms.json")
+WALK = load_case(CASES / "lattice" / "plant.toml", CASES / "lattice" / "terms.json")
 SHAPES = {
     "one stage": [None],
     "line": [None, *range(499)],
@@ -56,8 +56,9 @@ def test_each_part_is_listed_below_the_stage_that_it_feeds():
     ],
 )
 def test_the_cost_of_service_follows_the_exact_formula_within_the_limits(promised, others):
-    case = replace(WALK, terms=WALK.terms.model_copy(update={"stockout_probability": promised}))
-    costs = service_costs(case, planning.plan(case.plant, case.terms))
+    (line,) = WALK.lines
+    line = replace(line, terms=replace(line.terms, stockout_probability=promised))
+    costs = service_costs(Case((line,)), planning.plan(line.plant, line.terms))
     assert list(costs) == sorted([promised, *others], reverse=True)
     for chance, cost in costs.items():
         least = math.floor(math.log(chance) / math.log(2 / 3)) - 2
@@ -94,9 +95,10 @@ def test_the_page_shows_every_stage_and_fits_the_window(tmp_path, shape):
         fill_rate=0.99,
         fill_rate_interval=(0.98, 1),
     )
-    case = Line(plant, WALK.terms, Path("bike.toml"))
+    line = CaseLine(None, "bike", plant, WALK.lines[0].terms, Path("bike.toml"))
     costs = {1e-8: 40, 1e-9: 50, 1e-10: 65}
-    html = page_of(Planned(case, plan, figures(case, plan), plan.warnings, None, costs))
+    planned = Planned(line, plan, figures(line, plan), (), None, costs)
+    html = page_of(Plans(Case((line,)), (planned,), (), plan.warnings))
     (tmp_path / "page.html").write_text(html, encoding="utf-8")
 
     with opened(tmp_path / "page.html") as page:
