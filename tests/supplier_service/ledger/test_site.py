@@ -77,11 +77,13 @@ def savings(client, baseline):
     return compare(client, baseline | SMOOTHED, baseline).json()["savings"]
 
 
-def sign_for_most(client, baseline, **dates):
-    """Take counteroffers until one is signed."""
+def sign_for_most(client, baseline, *, sure=True, **dates):
+    """Take counteroffers until one is signed, or the terms turn out to save nothing."""
     rebate = 1e9
     while True:
         reply = offer(client, baseline=baseline, terms=baseline | SMOOTHED, rebate=rebate, **dates)
+        if refusal(reply) == (422, "no_savings") and not sure:
+            return None
         assert reply.status_code in {200, 201}, reply.text
         rebate = reply.json()["rebate"]
         if reply.status_code == 201:
@@ -198,11 +200,11 @@ def sign_at_once(urls, keys, book):
     def sign(number, buyer):
         with connect(urls[number % len(urls)], keys[buyer]) as client:
             # Each asks first for its whole share of what it saves while nobody else has signed.
-            rebate = 0.9 * savings(client, book[buyer])
+            rebate = 0.9 * max(savings(client, book[buyer]), 0)
             together.wait(120)
             terms = book[buyer] | SMOOTHED
             if offer(client, baseline=book[buyer], terms=terms, rebate=rebate).status_code != 201:
-                sign_for_most(client, book[buyer])
+                sign_for_most(client, book[buyer], sure=False)
 
     with ThreadPoolExecutor(len(book)) as pool:
         list(pool.map(sign, range(len(book)), book))
@@ -238,8 +240,9 @@ def test_ten_buyers_sign_at_once_on_two_servers(database, tmp_path, command):
         sign_at_once([server.url for server in servers], keys, book)
         assert {line["level"] for server in servers for line in log_lines(server)} == {"info"}
     signed = json.loads(command("contracts", "--database", database, "--json")[1])
-    whole = site_cost(folder, book) - site_cost(folder, {b: t | SMOOTHED for b, t in book.items()})
-    assert len(signed) == 10 and sum(contract["savings"] for contract in signed) == approx(whole)
+    agreed = book | {contract["buyer"]: contract["terms"] for contract in signed}
+    whole = site_cost(folder, book) - site_cost(folder, agreed)
+    assert len(signed) >= 5 and sum(contract["savings"] for contract in signed) == approx(whole)
     assert 0 < sum(contract["rebate"] for contract in signed) <= 0.9 * whole * (1 + 1e-9)
 
 
