@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from datetime import date
+from functools import lru_cache
 
 from sqlalchemy import ColumnElement, select
 
@@ -44,6 +45,7 @@ from supplier_service.ledger.database import LedgerThreads
 from supplier_service.ledger.schema import contracts
 from supplier_service.plant.book import Book, Line
 from supplier_service.plant.file import LoadedCatalogue
+from supplier_service.plant.model import Plant
 
 _log = logging.getLogger(__name__)
 
@@ -233,7 +235,7 @@ class Desk:
             if book:
                 place = book.place(buyer, product, orders)
             else:
-                place = Place(Book((Line(None, product, self._plants[product], orders),)), 0)
+                place = _alone(product, self._plants[product], orders)
             place.book.check_loads()
         except InputError as error:
             if book:
@@ -244,3 +246,8 @@ class Desk:
             yield place
         except InputError:
             raise Refusal("terms_cannot_be_met") from None
+
+
+@lru_cache(maxsize=64)  # Its load is that of the baseline's orders, which take long to work out.
+def _alone(product: str, plant: Plant, orders: Kind) -> Place:
+    return Place(Book((Line(None, product, plant, orders),)), 0)

@@ -88,10 +88,17 @@ def _document(content: bytes) -> Any:
         raise Refusal("invalid_request", _TOO_DEEP) from None
     except ValueError as error:
         raise Refusal("invalid_request", f"The body is not valid JSON: {error}.") from None
-    level = [document]
-    for _ in range(MAX_DEPTH + 1):
-        nests = [value for value in level if isinstance(value, (dict, list))]
-        if not nests:
-            return document
-        level = [v for nest in nests for v in (nest.values() if isinstance(nest, dict) else nest)]
-    raise Refusal("invalid_request", _TOO_DEEP)
+    nests = _nests([document])
+    for _ in range(MAX_DEPTH):
+        nests = [inner for nest in nests for inner in _nests(nest)]
+    if nests:
+        raise Refusal("invalid_request", _TOO_DEEP)
+    return document
+
+
+def _nests(nest: dict[str, Any] | list[Any]) -> list[Any]:
+    """Return the lists and objects in a list or an object. A history is passed over at once."""
+    values = nest.values() if isinstance(nest, dict) else nest
+    if {dict, list}.isdisjoint(map(type, values)):
+        return []
+    return [value for value in values if isinstance(value, (dict, list))]

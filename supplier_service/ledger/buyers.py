@@ -24,10 +24,27 @@ from supplier_service.ledger.schema import (
     questions,
 )
 
+# Each question runs these, and to build a statement takes longer than to run it.
 _HOLDER = select(
     select(buyers.c.name).where(buyers.c.key_hash == bindparam("key_hash")).scalar_subquery(),
     exists(buyers.select()),
 )
+_BASELINE = (
+    select(baselines.c.terms)
+    .where(
+        baselines.c.buyer == bindparam("buyer"),
+        baselines.c.product.in_(bindparam("products", expanding=True)),
+    )
+    .order_by(baselines.c.number.desc())
+    .limit(1)
+)
+_OURS = questions.c.buyer == bindparam("buyer"), questions.c.product == bindparam("product")
+_ASKED = select(
+    select(func.count()).where(*_OURS, questions.c.day == bindparam("day")).scalar_subquery(),
+    exists().where(*_OURS, questions.c.terms_hash == bindparam("terms_hash")),
+)
+_ASK = questions.insert()
+
 _ANY = baselines.alias()
 _LATEST = select(func.max(_ANY.c.number)).group_by(_ANY.c.buyer, _ANY.c.product)
 
@@ -125,14 +142,8 @@ def valid_hashes(ledger: Ledger) -> frozenset[str]:
 
 def baseline_in_force(ledger: Ledger, name: str, products: Sequence[str]) -> Terms | None:
     """Return the buyer's latest baseline under any of a product's names."""
-    query = (
-        select(baselines.c.terms)
-        .where(baselines.c.buyer == name, baselines.c.product.in_(products))
-        .order_by(baselines.c.number.desc())
-        .limit(1)
-    )
     with ledger.transaction() as connection:
-        text = connection.scalar(query)
+        text = connection.scalar(_BASELINE, {"buyer": name, "products": products})
     return _baseline(text or WITHDRAWN)
 
 
@@ -186,17 +197,19 @@ def count_questions(
 
 
 def _count(ledger: Ledger, buyer: str, product: str, hashes: set[str], budget: int) -> bool:
-    day, ours = now()[:10], (questions.c.buyer == buyer, questions.c.product == product)
-    known = select(questions.c.terms_hash).where(*ours, questions.c.terms_hash.in_(hashes))
+    ours = {"buyer": buyer, "product": product, "day": now()[:10]}
+    rows = [ours | {"terms_hash": terms_hash} for terms_hash in sorted(hashes)]
     with ledger.transaction() as connection:
-        # In this order, terms that another server records in between are not counted twice.
-        spent = connection.scalar(select(func.count()).where(*ours, questions.c.day == day)) or 0
-        new = sorted(hashes - set(connection.scalars(known)))
+        found = [connection.execute(_ASKED, row).one() for row in rows]
+        # By the first count, terms that another server records in between are not counted twice.
+        spent, new = (
+            found[0][0],
+            [row for row, (_, known) in zip(rows, found, strict=True) if not known],
+        )
         if new and spent + len(new) > budget:
             return False
-        for number, terms_hash in enumerate(new, start=spent + 1):
-            row = {"day": day, "number": number, "terms_hash": terms_hash}
-            connection.execute(questions.insert().values(buyer=buyer, product=product, **row))
+        for number, row in enumerate(new, start=spent + 1):
+            connection.execute(_ASK, row | {"number": number})
     return True
 
 
