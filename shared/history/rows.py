@@ -9,12 +9,11 @@ from shared.tables.cells import Kind, text_of
 from shared.tables.headers import is_label
 from shared.tables.numbers import rough_numbers
 from shared.tables.reading_log import Mask, ReadingLog, listed, quoted, rows_named
+from shared.tables.row_status import MOST, group_totals, labelled_totals, sums_of_neighbours
 from shared.tables.table import Column, Table
-from shared.tables.words import is_total, words_of
+from shared.tables.words import Words, is_total
 
-_ALL = words_of("all alle tous toutes todos todas tutti tutte wszystkie все overall 全体 全部")
 _LEAST_PERIODS = 6
-_MOST = 0.7  # Of the rows that are called totals, the rest may be customers or products.
 
 
 def data_rows(
@@ -32,13 +31,13 @@ def data_rows(
         lines, labels = table.rows[keep] if table.is_wide else None, [c.only(keep) for c in labels]
         totals[keep] = sums_of_series(labels, periods, amounts[keep], lines, log)
     else:
-        totals = _labelled(table, numbered, alone=False)
+        totals = labelled_totals(table, numbered, alone=False)
         totals &= totals.mean() < 0.5
         keep = np.any([column.kinds > 0 for column in demands], axis=0) | _has_values(table)
         keep &= not timeline
         log.leave_out(table.rows[~keep], "no quantity")
     totals |= _hidden_totals(table, amounts, keep & ~totals, dated=bool(timeline))
-    totals |= _group_totals(table, amounts, keep & ~totals, log)
+    totals |= group_totals(table, amounts, keep & ~totals, log)
     if not (asked & keep & ~totals).any():
         totals &= ~(asked & keep)
     log.leave_out(table.rows[totals], "a total")
@@ -57,7 +56,7 @@ def _undated_totals(
         raise demand.error(
             f"{demand.example(worded)} seems to head a second table", "keep one table in the file"
         )
-    totals = _labelled(table, ~dated, alone=False)
+    totals = labelled_totals(table, ~dated, alone=False)
     summing = sums_of_neighbours(amounts, ~dated & numbered, table.rows)
     if (lone := summing & inside).sum() == 1 == summing.sum():  # One may add up by chance.
         at, times = int(dated[: lone.argmax()].sum()), when.times[dated]
@@ -90,87 +89,15 @@ def _has_values(table: Table) -> Mask:
     return found
 
 
-def _labelled(table: Table, among: Mask, *, alone: bool) -> Mask:
-    """Mark the rows in which some text speaks of a total; with `alone`, of nothing else."""
-    found = np.zeros(len(among), bool)
-    for column in table.columns:
-        rows = among & (column.kinds == Kind.TEXT)
-        found[rows] |= column.only(rows).where(
-            lambda text: not (alone and text[-1].isdigit()) and is_total(text, alone=alone)
-        )
-    return found
-
-
 def _hidden_totals(table: Table, amounts: Floats, keep: Mask, *, dated: bool) -> Mask:
     """Mark totals that look like data. They must add up, for a customer may be called Total."""
-    amounts, named = amounts * keep, _labelled(table, keep & dated, alone=True)
+    amounts, named = amounts * keep, labelled_totals(table, keep & dated, alone=True)
     last = np.arange(len(keep)) == np.flatnonzero(keep).max(initial=-1)
     for suspects, times in ((named, [1, 2]), (last & (np.count_nonzero(amounts) > 6), [1])):
         if np.isclose(amounts[suspects].sum(), amounts[~suspects].sum() * np.array(times)).any():
             return suspects
     summing: Mask = sums_of_neighbours(amounts, named, table.rows) & (amounts != 0)
-    return summing & bool(summing.sum() > max(1, _MOST * named.sum()))
-
-
-def _group_totals(table: Table, amounts: Floats, keep: Mask, log: ReadingLog) -> Mask:
-    """Mark the rows that close or open their groups with the sum, whatever was filled into them."""
-    totals, table, amounts = np.zeros_like(keep), table.only(keep), amounts[keep]
-    if table.is_wide or len(amounts) < 3:
-        return totals
-    named = _labelled(table, np.ones(len(amounts), bool), alone=False)
-    labels = [c for c in table.columns if c.kind != Kind.NUMBER or is_label(c)]
-    gaps = [
-        c.grid.kinds[c.grid.codes[c.rows - 1, c.position - 1]] == 0 for c in labels if c.position
-    ]
-    edges = [np.diff(column.codes) != 0 for column in labels]
-    # A total is called one, lacks a cell that the lines have, or is at an edge of its group.
-    suspects = [named, *(named & gap for gap in gaps), *gaps, *(~gap for gap in gaps)]
-    suspects += [side for edge in edges for side in (np.append(edge, True), np.append(True, edge))]
-    found = np.zeros_like(named)
-    for rows in suspects:
-        if rows.any() and _sum_their_runs(amounts, rows, 1 if named[rows].all() else 3):
-            found |= rows & sums_of_neighbours(amounts, rows, table.rows)
-    for rows in (named & gap for gap in gaps):  # Here groups of one row may have no total.
-        summing = rows.any() and sums_of_neighbours(amounts, rows, table.rows)
-        found |= summing & (np.sum(summing) > max(1, _MOST * rows.sum()))
-    if (unnamed := found & ~named).any():
-        log.warn(f"Left out {rows_named(table.rows[unnamed])}: each is the sum of its group.")
-    totals[keep] = found
-    return totals
-
-
-def _sum_their_runs(amounts: Floats, suspects: Mask, least: int) -> bool:
-    """Whether nearly every run of other rows has its sum just below it, or just above it.
-
-    At `least` so many runs must have several rows, since two rows are often equal by chance.
-    """
-    bounds = np.flatnonzero(np.diff(np.concatenate([[True], suspects, [True]])))
-    starts, ends = bounds[::2], bounds[1::2]
-    so_far, busy = np.append(0, amounts.cumsum()), np.append(0, (amounts != 0).cumsum())
-    sums, several = so_far[ends] - so_far[starts], busy[ends] - busy[starts] > 1
-    padded = np.append(amounts, np.nan)
-    for beside in (padded[ends], padded[starts - 1]):
-        fits = np.isclose(beside, sums, rtol=1e-9, atol=0.011 * (sums % 1 != 0))
-        busy_runs = fits[(sums != 0) | (beside != 0)]
-        if fits[several].sum() >= least and min(fits[several].mean(), busy_runs.mean()) >= 0.9:
-            return True
-    return False
-
-
-def sums_of_neighbours(amounts: Floats, suspects: Mask, rows: Ints) -> Mask:
-    """Mark the suspects that equal the other rows from there to another suspect, or to an end.
-
-    The cells of one row in a wide table are judged together.
-    """
-    starts = np.flatnonzero((np.diff(rows, prepend=-1) != 0) | np.diff(suspects, prepend=False))
-    sums, suspect = np.add.reduceat(amounts, starts), suspects[starts]
-    so_far = np.cumsum(sums * ~suspect)
-    bounds = np.sort(np.append(so_far[suspect], [0, so_far[-1]]))
-    ends = so_far[suspect] + [[-1], [1]] * sums[suspect]
-    slack = 0.011 * (sums[suspect] % 1 != 0) + 1e-12 * np.abs(ends) + 1e-9  # Totals are rounded.
-    found = np.searchsorted(bounds, ends - slack) < np.searchsorted(bounds, ends + slack)
-    suspect[suspect] = found.any(axis=0)
-    return np.repeat(suspect, np.diff(starts, append=len(rows)))
+    return summing & bool(summing.sum() > max(1, MOST * named.sum()))
 
 
 def sums_of_series(
@@ -244,7 +171,7 @@ def _weights(count: int) -> Ints:
 
 
 def _is_named(text: str) -> bool:
-    return not text or is_total(text) or bool(words_of(text) & _ALL)
+    return not text or is_total(text) or Words.of(text).has("all")
 
 
 def _pointed_out(label: Column, rows: Mask, log: ReadingLog) -> Mask:

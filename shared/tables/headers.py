@@ -78,6 +78,9 @@ class Rules:
     guess: Callable[[str], str | None] = lambda _: None
     """The role of a header that no rule fits. It has the last rank."""
 
+    by_kind: bool = False
+    """Whether a header such as "Shipped" gains the word "date" over a column of dates."""
+
     _found: dict[str, tuple[str | None, int]] = field(default_factory=dict)
 
     def role(self, header: str) -> str | None:

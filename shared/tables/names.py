@@ -56,18 +56,31 @@ class Names:
         """Return the one name that a text stands for."""
         return found[1] if (found := self.match(text)) else None
 
+    def places(self, texts: list[str]) -> dict[str, list[int]]:
+        """Return where each name is among some texts. Only its closest spelling counts."""
+        matches = {text: self.match(text) for text in set(texts) if text}
+        found: dict[tuple[int, str], list[int]] = {}
+        for place, text in enumerate(texts):
+            if match := matches.get(text):
+                found.setdefault((max(match[0], 1), match[1]), []).append(place)
+        return {name: found[looseness, name] for looseness, name in sorted(found, reverse=True)}
+
+    def nearest(self, text: str) -> str | None:
+        """Return the name that a text may be a slip for."""
+        keys = {key_of(name): name for name in self._names[:_MOST_COMPARED]}
+        return next((keys[key] for key in get_close_matches(key_of(text), keys, n=1)), None)
+
     def hint(self, text: str) -> str:
         """Say which name may have been meant."""
-        keys = {key_of(name): name for name in self._names[:_MOST_COMPARED]}
-        if near := get_close_matches(key_of(text), keys, n=1):
-            return f"the nearest is {quoted(keys[near[0]])}"
+        if near := self.nearest(text):
+            return f"the nearest is {quoted(near)}"
         return f"it has {listed([quoted(name) for name in self._names])}"
 
 
 def _spellings(text: str) -> list[str]:
     """Return a text as it is, in any letter case, and as a file's name or a spreadsheet has it."""
     key = key_of(text)
-    return [text, key, bare_number(re.sub(r'[<>:"/\\|?*]|^\.', "_", key))]
+    return [text, key, bare_number(re.sub(r'[<>:"/\\|?*]|^\.|\.$', "_", key))]
 
 
 def _sides(text: str) -> list[str]:

@@ -1,4 +1,6 @@
-"""Obey the columns that say whether a row is an order: a status, a kind of document, or a flag.
+"""Tell the rows that are orders from those that are not, and from totals.
+
+A status, a kind of document or a flag is obeyed:
 
     Status       Type            Cancelled
     Confirmed    Invoice         no          counts
@@ -12,12 +14,14 @@ import re
 
 import numpy as np
 
-from shared.arrays import Floats
+from shared.arrays import Floats, Ints
 from shared.tables.cells import Kind, text_of
+from shared.tables.headers import is_label
 from shared.tables.reading_log import Mask, ReadingLog, listed, quoted, rows_named
-from shared.tables.table import Column
-from shared.tables.words import Words, folded
+from shared.tables.table import Column, Table
+from shared.tables.words import Words, folded, is_total
 
+MOST = 0.7  # Of the rows that are called totals, the rest may be customers or products.
 _MOST_LABELS = 20
 _NO = re.compile(r"0([.,]0*)?|n|no|f|false|falsch|faux|falso|nein|non|nao|nee|onwaar")
 _YES = re.compile(r"-?1([.,]0*)?|[yxjt✓✔]|yes|true|wahr|vrai|verdadero|vero|ja|oui|si|sim|waar")
@@ -39,18 +43,25 @@ def is_marked(text: str) -> bool:
     return bool(text.strip("-–— ")) and not is_no(text)
 
 
-def order_signs(columns: list[Column], quantities: Floats, log: ReadingLog) -> Floats:
+def order_signs(
+    columns: list[Column], quantities: Floats, log: ReadingLog, *, all_void: bool = False
+) -> Floats:
     """Return 1 for each row that counts as it stands, 0 for one that is no order, -1 for a return.
 
     A row whose quantity runs against the others' already undoes an order, and counts as it stands.
+    A file in which no row is an order is taken to have been meant, unless it may be `all_void`.
     """
     usual = quantities * (1 if (quantities > 0).sum() >= (quantities < 0).sum() else -1)
-    signs = np.ones(len(quantities))
+    signs, said = np.ones(len(quantities)), len(log.warnings)
     for column in columns:
         if (flagged := _flagged(column, usual, log)) is not None:
             signs *= flagged
         elif column.kind == Kind.TEXT and len(column.cells) <= _MOST_LABELS:
             signs *= _labelled(column, usual, log)
+    if not (all_void or signs.any()):
+        del log.warnings[said:]
+        log.warn("Every row is marked as a draft, a transfer or the like, but all were counted.")
+        return np.ones(len(quantities))
     return signs
 
 
@@ -129,13 +140,82 @@ def _kind(label: str) -> str | None:
 
 
 def _left_out(column: Column, rows: Mask, why: str, log: ReadingLog) -> Mask:
-    """Say that some rows are no orders, and return them. A file of nothing else was meant."""
-    if rows.all():
-        log.warn(f"{why} in every row, but they were all counted as orders.")
-        return ~rows
+    """Say that some rows are no orders, and return them."""
     if rows.any():
         log.warn(
             f"Left out {rows_named(column.rows[rows])} as no order, since {why}; "
             "to count such rows, delete that column."
         )
     return rows
+
+
+def labelled_totals(table: Table, among: Mask, *, alone: bool) -> Mask:
+    """Mark the rows in which some text speaks of a total; with `alone`, of nothing else."""
+    found = np.zeros(len(among), bool)
+    for column in table.columns:
+        rows = among & (column.kinds == Kind.TEXT)
+        found[rows] |= column.only(rows).where(
+            lambda text: not (alone and text[-1].isdigit()) and is_total(text, alone=alone)
+        )
+    return found
+
+
+def group_totals(table: Table, amounts: Floats, keep: Mask, log: ReadingLog) -> Mask:
+    """Mark the rows that close or open their groups with the sum, whatever was filled into them."""
+    totals, table, amounts = np.zeros_like(keep), table.only(keep), amounts[keep]
+    if table.is_wide or len(amounts) < 3:
+        return totals
+    named = labelled_totals(table, np.ones(len(amounts), bool), alone=False)
+    labels = [c for c in table.columns if c.kind != Kind.NUMBER or is_label(c)]
+    gaps = [
+        c.grid.kinds[c.grid.codes[c.rows - 1, c.position - 1]] == 0 for c in labels if c.position
+    ]
+    edges = [np.diff(column.codes) != 0 for column in labels]
+    # A total is called one, lacks a cell that the lines have, or is at an edge of its group.
+    suspects = [named, *(named & gap for gap in gaps), *gaps, *(~gap for gap in gaps)]
+    suspects += [side for edge in edges for side in (np.append(edge, True), np.append(True, edge))]
+    found = np.zeros_like(named)
+    for rows in suspects:
+        if rows.any() and _sum_their_runs(amounts, rows, 1 if named[rows].all() else 3):
+            found |= rows & sums_of_neighbours(amounts, rows, table.rows)
+    for rows in (named & gap for gap in gaps):  # Here groups of one row may have no total.
+        summing = rows.any() and sums_of_neighbours(amounts, rows, table.rows)
+        found |= summing & (np.sum(summing) > max(1, MOST * rows.sum()))
+    if (unnamed := found & ~named).any():
+        log.warn(f"Left out {rows_named(table.rows[unnamed])}: each is the sum of its group.")
+    totals[keep] = found
+    return totals
+
+
+def _sum_their_runs(amounts: Floats, suspects: Mask, least: int) -> bool:
+    """Whether nearly every run of other rows has its sum just below it, or just above it.
+
+    At `least` so many runs must have several rows, since two rows are often equal by chance.
+    """
+    bounds = np.flatnonzero(np.diff(np.concatenate([[True], suspects, [True]])))
+    starts, ends = bounds[::2], bounds[1::2]
+    so_far, busy = np.append(0, amounts.cumsum()), np.append(0, (amounts != 0).cumsum())
+    sums, several = so_far[ends] - so_far[starts], busy[ends] - busy[starts] > 1
+    padded = np.append(amounts, np.nan)
+    for beside in (padded[ends], padded[starts - 1]):
+        fits = np.isclose(beside, sums, rtol=1e-9, atol=0.011 * (sums % 1 != 0))
+        busy_runs = fits[(sums != 0) | (beside != 0)]
+        if fits[several].sum() >= least and min(fits[several].mean(), busy_runs.mean()) >= 0.9:
+            return True
+    return False
+
+
+def sums_of_neighbours(amounts: Floats, suspects: Mask, rows: Ints) -> Mask:
+    """Mark the suspects that equal the other rows from there to another suspect, or to an end.
+
+    The cells of one row in a wide table are judged together.
+    """
+    starts = np.flatnonzero((np.diff(rows, prepend=-1) != 0) | np.diff(suspects, prepend=False))
+    sums, suspect = np.add.reduceat(amounts, starts), suspects[starts]
+    so_far = np.cumsum(sums * ~suspect)
+    bounds = np.sort(np.append(so_far[suspect], [0, so_far[-1]]))
+    ends = so_far[suspect] + [[-1], [1]] * sums[suspect]
+    slack = 0.011 * (sums[suspect] % 1 != 0) + 1e-12 * np.abs(ends) + 1e-9  # Totals are rounded.
+    found = np.searchsorted(bounds, ends - slack) < np.searchsorted(bounds, ends + slack)
+    suspect[suspect] = found.any(axis=0)
+    return np.repeat(suspect, np.diff(starts, append=len(rows)))

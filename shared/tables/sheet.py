@@ -11,20 +11,39 @@ import numpy as np
 from shared.arrays import Floats
 from shared.errors import InputError
 from shared.files.reading import composed
+from shared.periods import Period
 from shared.tables import DateOrder, DecimalMark
-from shared.tables.cells import Kind
-from shared.tables.dates import read_dates
+from shared.tables.cells import Kind, text_of
+from shared.tables.dates import SERIALS, read_dates
 from shared.tables.headers import TOP_ROWS, Rules, header_row
-from shared.tables.numbers import read_numbers
+from shared.tables.names import Names
+from shared.tables.numbers import conversion, is_piece, read_numbers, rough_numbers
 from shared.tables.opening import read_grids
 from shared.tables.reading_log import ReadingLog, listed, quoted, rows_named
 from shared.tables.table import Column, Grid, Table
-from shared.tables.words import folded
+from shared.tables.words import Words, folded
 
 _NONE = "none"
 _SUFFIX = re.compile(r"(.*\d) ?(%|[^\W\d][^\d]*)")
 _PER_MANY = re.compile(r"(?i)(?:\b(?:per|pro|je|par|por)|/) ?(1[0,. ]*0)\b")
 _FEWEST_METADATA_ROWS = 3
+_MULTIPLES = {"k": 1e3, "tsd": 1e3, "thousand": 1e3, "mio": 1e6, "million": 1e6}
+_THOUSANDS = re.compile(r"(?i)\b(in )?thousands\b|\((in |x ?)?('|1[,.]?)?000s?\)|\btsd\b")
+_NO_DAY = re.compile(
+    r"(?i)[-0./: ]*$|\D+$|.*\b(2[2-9]|[3-9]\d)99(\b|1231)|.*\b(1899|1900|1753|0001)\b"
+)
+_DAYS = {"weeks": 7.0, "months": 365 / 12, "hours": 1 / 24, "days": 1.0}
+_WORKDAYS_IN_A_DAY = 5 / 7
+_Y2K = 36_526  # As a spreadsheet counts days.
+_SUMMABLE = "on_hand", "on_order", "backorder"
+_COUNTS = "quantity", "shipped_quantity", "received"
+DAYS_IN_A_SLOT: dict[Period, float] = {
+    "day": 1, "workday": 1, "week": 7, "month": 365 / 12, "quarter": 365 / 4, "year": 365,
+}  # fmt: skip
+
+
+class NoRowsError(InputError):
+    """A file has its headers, and nothing below them."""
 
 
 @dataclass(frozen=True)
@@ -53,11 +72,28 @@ class Dimensioned:
     unit: str
 
 
+@dataclass(frozen=True)
+class Duration:
+    """A number of days."""
+
+    days: float
+    working: bool = False
+    """Whether they are said to be working days."""
+    has_unit: bool = field(default=True, compare=False)
+    """Whether a cell or a heading says so, where a bare number is only taken for days."""
+
+    def slots(self, period: Period) -> float:
+        """Return its length in slots. Where those are workdays, so are plain days."""
+        stretched = self.working and period != "workday"
+        return self.days / (_WORKDAYS_IN_A_DAY if stretched else 1) / DAYS_IN_A_SLOT[period]
+
+
 class Sheet:
     """A table that is read by role. It remembers which columns were used."""
 
     def __init__(self, table: Table, source: Source, rules: Rules) -> None:
         self.source, self.rules, self.notes = source, rules, list(table.notes)
+        self._headings = {c.position: self._heading(c) for c in table.columns}
         self.table = self._without_metadata(table)
         self.rows: list[int] = self.table.rows.tolist()
         self.used: dict[Column, str] = {}
@@ -67,10 +103,20 @@ class Sheet:
 
     def role(self, column: Column) -> str | None:
         """Return the role that a column's heading speaks of."""
-        return self.rules.role(column.header)
+        return self.rules.role(self._headings[column.position])
+
+    def _heading(self, column: Column) -> str:
+        if not self.rules.by_kind:
+            return column.header
+        numbers = rough_numbers(column.sample) if column.kind == Kind.NUMBER else np.zeros(1)
+        counted = (numbers >= _Y2K) & (numbers < SERIALS.stop) | (abs(numbers - 20_500_000) < 5e5)
+        dated = Kind.DATE in column.kinds or column.kind == Kind.EMPTY or counted.mean() > 0.5
+        is_count = column.kind != Kind.DATE and Words.of(column.header).has("qty|id|status")
+        is_key = column.kind != Kind.DATE and self.rules.role(column.header) not in _COUNTS
+        return f"{column.header} date" if dated and not (is_count or is_key) else column.header
 
     def _rank(self, column: Column) -> int:
-        return self.rules.rank(column.header)
+        return self.rules.rank(self._headings[column.position])
 
     def candidates(self, role: str) -> list[Column]:
         """Return the columns that could have a role and hold something, surest first."""
@@ -91,7 +137,7 @@ class Sheet:
             if known == role:
                 return column
         found = [column for column in self.candidates(role) if column not in self.used]
-        if even_empty and not found:
+        if even_empty and not found and role not in self.source.columns:
             found = [c for c in self.table.columns if self.role(c) == role]
         rivals = [
             c for c in found if self._rank(c) == self._rank(found[0]) and c.texts != found[0].texts
@@ -104,6 +150,33 @@ class Sheet:
                 remedy=f"choose with {self.advice(role)}",
             )
         return self.use(found[0], role) if found else None
+
+    def key_column(
+        self, roles: tuple[str, ...], names: Names, others: Names | None = None
+    ) -> Column:
+        """Return the column in which most rows have one of some names, whatever its heading.
+
+        An option decides, and so does a heading that speaks of stages. `others` break a tie.
+        """
+        named = [c for role in roles if role in self.source.columns for c in self.candidates(role)]
+        headed = [column for role in roles for column in self.candidates(role)]
+        rest = [c for c in self.table.columns if c not in headed and c not in self.used]
+        rest = [c for c in rest if c.kind == Kind.TEXT or not self.role(c)]
+
+        def merit(column: Column) -> tuple[int, ...]:
+            rows, second = names.places(column.texts), others and others.places(column.texts)
+            is_stage = bool(rows) and self.role(column) == "stage"
+            return is_stage, sum(map(len, rows.values())), len(rows), len(second or ())
+
+        merits = {column: merit(column) for column in named or headed + rest}
+        best = max(merits, key=merits.__getitem__, default=None)
+        if best is None or not (any(merits[best]) or best in headed):
+            raise self.lacks(roles[-2], "the names of the items")
+        return self.use(best, roles[0] if self.role(best) == roles[0] else roles[-2])
+
+    def summed(self, role: str) -> list[str]:
+        """Return a role, and one more for each further column that an option adds as "A+B"."""
+        return [role, *(name for name in self.source.columns if name.startswith(f"{role} "))]
 
     def use(self, column: Column, role: str) -> Column:
         """Give a column its role."""
@@ -124,12 +197,95 @@ class Sheet:
     def measure(self, role: str, index: int) -> Dimensioned | None:
         """Return a row's number, or `None` if there is none. Only this row's cell must be sound."""
         if role not in self._measures:
-            column = self.column(role)
-            self._measures[role] = self._read(column) if column else [None] * len(self.rows)
+            self.figures(role)
         found = self._measures[role][index]
         if found and math.isnan(found.value):
             raise self.refusal(role, index, "is not a number", "correct it")
         return found
+
+    def figures(self, role: str) -> Floats:
+        """Return each row's number, and NaN where it has none that is sound."""
+        if role not in self._measures:
+            column = self.column(role)
+            self._measures[role] = self._read(column) if column else [None] * len(self.rows)
+        return np.array([found.value if found else np.nan for found in self._measures[role]])
+
+    def amount(self, role: str, index: int) -> float | None:
+        """Return a row's number, which must be neither negative nor a share."""
+        found = self.measure(role, index)
+        if found and (found.value < 0 or found.unit == "%"):
+            cause = "is negative" if found.value < 0 else "is a share, not an amount"
+            raise self.refusal(role, index, cause, "correct it")
+        return found.value if found else None
+
+    def unit(self, role: str, index: int, log: ReadingLog) -> str:
+        """Return the unit of a row's count. One after the number is not known to be the plan's."""
+        found = self.measure(role, index)
+        if found and found.unit == "%":
+            raise self.refusal(role, index, "is a share, not an amount", "correct it")
+        if found and found.unit and not is_piece(found.unit):
+            log.warn(
+                f"{self.column(role)} has figures in {quoted(found.unit)}, which was taken to be "
+                "the unit that demand is counted in."
+            )
+        columns = self.candidates("unit")[:1]
+        own = self.texts_of(self.use(columns[0], "unit"))[index] if columns else ""
+        return (found.unit or own) if found else ""
+
+    def total(
+        self,
+        role: str,
+        rows: list[int],
+        log: ReadingLog,
+        *,
+        signed: bool = True,
+        like: list[int] | None = None,
+    ) -> float:
+        """Add up a count over some rows, in the first unit among them, or among `like`."""
+        total = 0.0
+        units = (self.unit(one, i, log) for i in like or rows for one in self.summed(role))
+        into = next(filter(None, units), "")
+        for one, index in ((one, index) for one in self.summed(role) for index in rows):
+            if not (found := self.measure(one, index)):
+                continue
+            if found.value < 0 and not signed:
+                raise self.refusal(one, index, "is negative", "correct it, or enter 0")
+            unit = self.unit(one, index, log) or into
+            if (factor := conversion(unit, into)) is None:
+                cause = f"is in {quoted(unit)}, but the same item is also in {quoted(into)}"
+                raise self.refusal(one, index, cause, "convert them to one unit")
+            if factor != 1:
+                log.warn(f"Figures in {quoted(unit)} were converted to {quoted(into)}.")
+            total += found.value * factor
+        return total
+
+    def duration(self, role: str, index: int, otherwise: str = "") -> Duration | None:
+        """Read a time whose unit is in the cell, in a column, in the heading or `otherwise`."""
+        value, found = self.amount(role, index), self.measure(role, index)
+        if value is None or not found:
+            return None
+        written, units = found.unit or self.texts("time_unit")[index], "|".join(_DAYS)
+        words = Words.of(written or str(self.column(role)))
+        if written and not words.has(f"{units}|work"):
+            remedy = "give it in days, weeks, months or hours"
+            raise self.refusal(role, index, f"is in {quoted(written)}", remedy)
+        words = words if words.has(f"{units}|work") else Words.of(otherwise)
+        unit = next((unit for unit in _DAYS if words.has(unit)), "days")
+        working = words.has("work") and unit == "days"
+        return Duration(value * _DAYS[unit], working, words.has(f"{units}|work"))
+
+    def days_of(self, columns: list[Column]) -> list[Floats]:
+        """Read columns of dates in one order of day and month. A word or placeholder is NaN."""
+        codes, rows = (
+            np.concatenate([getattr(c, name) for c in columns]) for name in ("codes", "rows")
+        )
+        both = replace(
+            columns[0], header=" or ".join(c.header for c in columns), codes=codes, rows=rows
+        )
+        days, dated = np.full(len(codes), np.nan), ~both.where(_NO_DAY.match)
+        if dated.any():
+            days[dated] = self.days(both.only(dated))
+        return np.split(days, len(columns))
 
     def days(self, column: Column) -> Floats:
         """Return each row's day as `date.toordinal` counts; refuse a cell that is no date.
@@ -184,7 +340,9 @@ class Sheet:
         if any(matches):
             cells = [[m[1] if m else text] for m, text in zip(matches, texts, strict=True)]
             grid = Grid.of(cells, self.table.where, column.grid.separator)
-            bare = replace(column, grid=grid, codes=grid.codes[:, 0])
+            bare = replace(
+                column, grid=replace(grid, option=self.source.option), codes=grid.codes[:, 0]
+            )
         values, numeric = np.full(len(texts), np.nan), bare.kinds == Kind.NUMBER
         if numeric.any():
             values[numeric] = read_numbers(
@@ -192,10 +350,20 @@ class Sheet:
             )
         per = _PER_MANY.search(column.header)
         values /= int(re.sub(r"\D", "", per[1])) if per else 1
-        return [
-            Dimensioned(value, match[2] if match else "") if text.strip("-–— ") else None
-            for text, value, match in zip(texts, values.tolist(), matches, strict=True)
-        ]
+        values *= 1000 if _THOUSANDS.search(column.header) and not per else 1
+        found: list[Dimensioned | None] = []
+        for row, text, value, match in zip(self.rows, texts, values.tolist(), matches, strict=True):
+            unit = match[2].strip() if match else ""
+            word, _, rest = unit.partition(" ")
+            if times := _MULTIPLES.get(word.lower().rstrip(".")):
+                if not any(note.endswith(f"under {column}.") for note in self.notes):
+                    self.notes.append(
+                        f"{quoted(text)} in row {row} is read as {times:,.0f} times "
+                        f"its number, as are its like under {column}."
+                    )
+                value, unit = value * times, rest
+            found.append(Dimensioned(value, unit) if text.strip("-–— ") else None)
+        return found
 
     def _without_metadata(self, table: Table) -> Table:
         """Drop the rows under the header that a first column of one-letter marks sets apart."""
@@ -222,7 +390,8 @@ def read_sheets(source: Source, rules: Rules) -> list[Sheet]:
     grids, notes = read_grids(source.path, source.sheet, source.option, (), known, headed=True)
     tables = [table for name in grids if (table := _table(grids[name], name, notes, known))]
     if not tables:
-        raise InputError(
+        headed = any(known(text) for grid in grids.values() for text in map(text_of, grid.cells))
+        raise (NoRowsError if headed else InputError)(
             "holds no table",
             place=source.path,
             remedy="it needs a row of headers and rows below it",
@@ -230,12 +399,26 @@ def read_sheets(source: Source, rules: Rules) -> list[Sheet]:
     return [Sheet(table, source, rules) for table in tables]
 
 
+def read_sheet(source: Source, rules: Rules, roles: tuple[str, ...]) -> Sheet:
+    """Return the one table that has most of the roles. An option may add columns up, as "A+B"."""
+    sheet, columns = best_sheet(read_sheets(source, rules), roles), dict[str, str]()
+    for role, name in source.columns.items():
+        adds = role in _SUMMABLE and not sheet.table.matching(name)
+        first, *others = name.split("+") if adds else [name]
+        columns |= {role: first} | {f"{role} {n}": other for n, other in enumerate(others, 2)}
+    return (
+        sheet
+        if columns == source.columns
+        else Sheet(sheet.table, replace(source, columns=columns), rules)
+    )
+
+
 def _table(
     grid: Grid, sheet: str, notes: list[str], known: Callable[[str], object]
 ) -> Table | None:
     kinds = grid.kinds[grid.codes]
     rows = np.flatnonzero(kinds.any(axis=1))
-    header = header_row(grid, rows[:-1][:TOP_ROWS].tolist(), known)
+    header = header_row(grid, rows[:TOP_ROWS].tolist(), known)
     if header is None:
         return None
     body = rows[(rows > header) & (grid.codes[rows] != grid.codes[header]).any(axis=1)]

@@ -97,6 +97,44 @@ _VOCABULARY = {
     "payment": "payment pay tender zahlung paiement pago pagamento",
     "stockout": """stockout stockouts oos lost unmet soldout ausverkauft fehlmenge rupture agotado
         quiebre esaurito 欠品 缺货""",
+    "closed": """closed complete completed done finished erledigt abgeschlossen clôturé cerrado
+        chiuso""",
+    "of_closed": "fully goods order all",
+    "blocked": """blocked quarantine quarantined damaged expired hold held rejected defective scrap
+        scrapped restricted unusable nonconforming gesperrt sperrlager sperrbestand quarantäne
+        bloqué quarantaine bloqueado cuarentena bloccato geblokkeerd""",
+    "quality": "quality qc condition",
+    # Stock, and where it is.
+    "place": """warehouse warehouses whse wh location locations loc bin site plant store storage
+        depot branch facility subinventory lager lagerort lagerplatz werk lgort werks entrepôt
+        emplacement dépôt almacén ubicación bodega armazém magazzino magazijn locatie склад 仓库
+        倉庫""",
+    "serial": "serial",
+    "held": """balance bal closing ending end physical counted count actual unrestricted use usable
+        ist labst frei verwendbar saldo físico""",
+    "awaited": """incoming inbound transit intransit expected awaited wip unterwegs zulauf zugang
+        erwartet attendu tránsito entrante""",
+    "backorder": "backorder backorders backordered backlog owed rückstand reliquat arretrato",
+    "reserved": """reserved committed allocated outgoing reserviert réservé reservado riservato
+        gereserveerd""",
+    "snapshot": "snapshot as asof report stichtag",
+    # Orders, and what became of them.
+    "sale": "sale sales",
+    "po": "po so auftrag auftrags bestellung",
+    "ordered": "ordered bestellt bestellmenge commandé commandée pedida ordinata besteld kwmeng",
+    "entered": "created placed entry entered doc document beleg erfassung erdat audat booked",
+    "shipped": """ship shipped shipping shipment dispatch dispatched despatch despatched fulfilled
+        sent issue versand versandt warenausgang wadat lfimg expédition expédié expédiée envío
+        enviado enviada expedición spedizione spedito verzend verzonden отгрузки 发货 出荷""",
+    "arrived": """received receipt receiving rcvd recd arrived arrival delivered gr grn wareneingang
+        eingang erhalten geliefert gelieferte réception reçu reçue livré livrée recepción recibido
+        recibida entregado entregada ricevuto ricevimento consegnato ontvangst ontvangen 收货
+        入荷""",
+    "arrive": "receive deliver come",
+    "outstanding": """open outstanding remaining balance pending due offen offene rest restante
+        pendiente residua openstaand""",
+    "all": "all alle tous toutes todos todas tutti tutte wszystkie все overall 全体 全部",
+    "of_totals": "grand sub general item lots",
     # Quantities.
     "qty": """quantity quantities qty qte qnty menge anzahl stückzahl mngko quantité cantidad cant
         quantidade qtd qtde quantità qtà aantal hoeveelheid antal antall määrä ilość množství počet
@@ -115,7 +153,7 @@ _VOCABULARY = {
     "returns": "returns returned refunds retouren retoure retours devoluciones возвраты 退货 返品",
     "inventory": """inventory bestand lagerbestand existencias estoque giacenza voorraad остаток
         库存 在庫""",
-    "stock": "+inventory stock hand oh lager",
+    "stock": "+inventory stock hand oh soh qoh lager",
     "available": "available availability avail free verfügbar disponible disponibile",
     "stock_level": "stock level opening closing in safety +available",
     "order": """order orders ordered oo wip progress transit incoming pipeline bestellt bestell
@@ -136,7 +174,7 @@ _VOCABULARY = {
     "lot": "batch charge ansatz",
     "multiple": """multiple multiples rounding increment pack lot los losgröße rundungswert
         bestellmenge multiplo lote lotto""",
-    "pack": "case pack box carton pallet",
+    "pack": "case pack box carton pallet vpe gebinde verpackung colisage caja",
     "size": "size größe taille tamaño",
     "scrap": """scrap waste wastage loss shrinkage attrition ausschuss ausschuß ausch verschnitt
         schwund rebut perte merma desperdicio perda refugo scarto uitval брак 损耗""",
@@ -150,6 +188,8 @@ _VOCABULARY = {
         kostnad koszt себестоимость стоимость 成本 原価""",
     "price": """price prices preis verpr prix precio preço prezzo prijs pris cena fiyat hinta preț
         egységár цена 单价 単価 价格 価格 단가""",
+    "holding": "holding carrying storage lagerhaltung lager possession stockage almacenamiento",
+    "interest": "interest capital zins",
     "list_price": "msrp",
     "price_unit": "preiseinheit peinh",
     "standard": "standard std full estándar padrão herstell 标准 標準",
@@ -186,11 +226,16 @@ _VOCABULARY = {
         eigenfertigung produktion dzeit fabrication fabricación produção produzione productie""",
     "buy": """buy purchase purchasing purch procurement vendor supplier seller einkauf ek einstand
         beschaffung plifz achat approvisionnement compra acquisto inkoop""",
-    "days": "day days d tag tage tagen jour jours j día días giorni gg dagen dagar dni дней 天 日",
-    "weeks": "week weeks wk wks w woche wochen semaine semaines semana semanas settimane weken",
-    "months": "month months monat monate mois mes meses mesi maanden",
+    "days": """day days daily d tag tage tagen jour jours j día días giorni gg dagen dagar dni дней
+        天 日""",
+    "weeks": """week weeks weekly wk wks w woche wochen semaine semaines semana semanas settimane
+        weken""",
+    "months": "month months monthly monat monate mois mes meses mesi maanden",
     "hours": "hour hours hr hrs h stunden heures horas ore uren",
     "work": "work working business wd arbeit werk ouvrés ouvrables hábiles laborables úteis",
+    "yearly": "annual annually yearly annum jährlich annuel anual annuo",
+    "slot": "slot slots periods",
+    "transit": "transit transport freight tránsito transporte trasporto",
     "deviation": "deviation dev sd stdev stddev sigma abweichung écart desviación",
     # Words that only join or qualify others.
     "per": "per pro je par por",
@@ -244,6 +289,7 @@ _ENDINGS = frozenset(
 )
 _PHRASES = {r"\bq\.(?=t)": "q", r"\b([up])/([mn])\b": r"\1\2", r"\(items\)": " line"}
 _PHRASES[r"out[ _-]?of[ _-]?stock|(stock(ed)?|sold)[ _-]outs?\b"] = " stockout "
+_PHRASES |= {r"\bback[ -]order": "backorder", r"\bp\.a\.": "yearly"}
 _PHRASES |= {r"^(qty|quantity)\.? ?/": "qty per ", "^price unit$": "peinh"}
 _LONGEST_HEADER, _LONGEST_COMPOUND = 200, 40
 _LANGUAGES = """en de de_AT fr es pt it nl sv da nb fi pl cs sk hu ro hr sl tr el ru uk bg et lv lt
@@ -296,6 +342,11 @@ class Words(frozenset[str]):
             for word in _spelled(folded(run))
             or [part for piece in words_of(run) for part in _spelled(piece) or _ended(piece)]
         )
+
+    @property
+    def any_known(self) -> bool:
+        """Whether the vocabulary has any of the words."""
+        return bool(self & _known())
 
     def has(self, concepts: str) -> bool:
         """Whether there is a word for each of some concepts. A bar parts alternatives."""

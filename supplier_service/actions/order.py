@@ -25,7 +25,7 @@ from shared.tables.sheet import Source
 from supplier_service.actions import alerts
 from supplier_service.actions.alerts import Alert
 from supplier_service.actions.policies import Progress, Store, part_of, unwatched
-from supplier_service.importing.stock_table import StockCounts, read_stock
+from supplier_service.importing.stock_table import StockCounts, read_plant_stocks
 from supplier_service.plant.book import Book, Line
 from supplier_service.plant.case import Case, CaseLine
 from supplier_service.plant.model import Plant, Stage
@@ -109,10 +109,16 @@ def stocks_of(
     case: Case, source: Source, open_orders: Source | None
 ) -> tuple[dict[str, StockCounts | InputError], Sequence[str], Sequence[str]]:
     """Read each line's stock, or why it has none, with the notes and the warnings on the files."""
-    if case.listed or open_orders:
-        raise InputError("order reads one table, for one line", remedy="give one file of terms")
-    counts, notes = read_stock(source, case.lines[0].plant)
-    return {case.lines[0].name: counts}, notes, []
+    found = read_plant_stocks(source, {line.name: line.plant for line in case.lines}, open_orders)
+    stocks: dict[str, StockCounts | InputError] = {}
+    for line in case.lines:
+        try:
+            stocks[line.name] = found.of(line.name)
+        except InputError as error:
+            if not case.listed:
+                raise
+            stocks[line.name] = error
+    return stocks, found.notes, found.warnings
 
 
 def order(

@@ -229,9 +229,9 @@ def order(
 
     from shared.contracts.term import today
     from shared.tables.sheet import Source, named_columns
+    from shared.tables.stock import ORDER_ROLES, STOCK_ROLES
     from supplier_service.actions.order import order, stocks_of
     from supplier_service.actions.policies import Store
-    from supplier_service.importing.stock_table import STOCK_ROLES
     from supplier_service.report import order as shown
 
     if book and not (stock or stock_file):
@@ -248,7 +248,7 @@ def order(
     case = _with_orders(_case(plant, terms, book, database, on), history, choices, leave_out)
     _check_outputs(case, [csv, report], [history, path, open_orders])
     columns = named_columns(stock_column or [], "--stock-column", STOCK_ROLES)
-    others = named_columns(open_orders_column or [], "--open-orders-column", STOCK_ROLES)
+    others = named_columns(open_orders_column or [], "--open-orders-column", ORDER_ROLES)
     coming = (
         Source(open_orders, open_orders_sheet, others, "--open-orders-", decimal)
         if open_orders

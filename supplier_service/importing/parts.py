@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from difflib import get_close_matches
 from graphlib import CycleError, TopologicalSorter
 from typing import TypeVar
@@ -11,9 +10,9 @@ from typing import TypeVar
 from shared.errors import InputError
 from shared.tables.names import bare_number, key_of
 from shared.tables.reading_log import listed, quoted
-from shared.tables.sheet import Sheet
+from shared.tables.sheet import Duration, Sheet
 from shared.tables.table import Column
-from shared.tables.words import Words, folded
+from shared.tables.words import folded
 from supplier_service.importing.bill import Bill, Line, phantom_rows
 from supplier_service.importing.roles import TIME_ROLES
 from supplier_service.importing.structure import UNLISTED
@@ -21,7 +20,7 @@ from supplier_service.importing.structure import UNLISTED
 T = TypeVar("T")
 
 _NAMING_ROLES = "part", "item", "name"
-_DAYS = {"weeks": 7.0, "months": 365 / 12, "hours": 1 / 24, "days": 1.0}
+
 Recipes = dict[str, dict[str, float]]
 """For each part, after all that it goes into: the units of each of its own parts in one of it."""
 _SAME_UNITS = (
@@ -36,15 +35,6 @@ _SAME_UNITS = (
     "in inch inches",
     "ft foot feet",
 )
-
-
-@dataclass(frozen=True)
-class Duration:
-    """A number of days."""
-
-    days: float
-    working: bool
-    """Whether they are said to be working days."""
 
 
 class Parts:
@@ -87,7 +77,7 @@ class Parts:
         """Return the full cost of one unit."""
 
         def read(sheet: Sheet, index: int) -> float | None:
-            cost, per = _amount(sheet, "cost", index), _amount(sheet, "price_unit", index)
+            cost, per = sheet.amount("cost", index), sheet.amount("price_unit", index)
             return cost and cost / (per or 1)
 
         return self._fact(part, "cost", read)
@@ -104,21 +94,31 @@ class Parts:
 
     def lead_time(self, part: str, *, bought: bool) -> Duration | None:
         """Return the time to buy or to make a part. A 0 gives way to a time in another column."""
-        roles = TIME_ROLES[::-1] if bought else TIME_ROLES
-        times = [self._fact(part, "lead time", _duration(role)) for role in roles]
-        known = [time for time in times if time]
+        found = [self._time(part, role) for role in (TIME_ROLES[::-1] if bought else TIME_ROLES)]
+        known = [time for time in found if time]
         return next((time for time in known if time.days), known[0] if known else None)
 
+    def _time(self, part: str, role: str) -> Duration | None:
+        return self._fact(part, "lead time", lambda sheet, index: sheet.duration(role, index))
+
     def deviation(self, part: str) -> Duration | None:
-        """Return the standard deviation of a part's lead time."""
-        return self._fact(part, "deviation", _duration("time_deviation"))
+        """Return the standard deviation of a part's lead time, by default in that time's unit."""
+
+        def read(sheet: Sheet, index: int) -> Duration | None:
+            times = [(role, sheet.measure(role, index)) for role in TIME_ROLES]
+            units = (
+                time.unit or str(sheet.column(role)) for role, time in times if time and time.value
+            )
+            return sheet.duration("time_deviation", index, next(units, ""))
+
+        return self._fact(part, "deviation", read)
 
     def batch(self, part: str) -> float | None:
         """Return the multiple in which a part is ordered."""
 
         def read(sheet: Sheet, index: int) -> float | None:
             lot = sheet is self.table and not sheet.column("batch")
-            return _amount(sheet, "lot" if lot else "batch", index) or None
+            return sheet.amount("lot" if lot else "batch", index) or None
 
         return self._fact(part, "batch", read)
 
@@ -205,38 +205,6 @@ class Parts:
             keys = map(key_of, self.table.texts("part"))
             if rows := [index for index, key in enumerate(keys) if key == key_of(name)]:
                 self._rows[part] = rows
-
-
-def _amount(sheet: Sheet, role: str, index: int) -> float | None:
-    found = sheet.measure(role, index)
-    if found and found.value < 0:
-        raise sheet.refusal(role, index, "is negative", "correct it")
-    return found.value if found else None
-
-
-def _duration(role: str) -> Callable[[Sheet, int], Duration | None]:
-    """Return a reader of times whose unit is in the cell, in a column or in the heading."""
-
-    def read(sheet: Sheet, index: int) -> Duration | None:
-        value, found, column = (
-            _amount(sheet, role, index),
-            sheet.measure(role, index),
-            sheet.column(role),
-        )
-        if value is None or not found or not column:
-            return None
-        written = found.unit or sheet.texts("time_unit")[index]
-        words = Words.of(written or column.header)
-        if written and not words.has("|".join([*_DAYS, "work"])):
-            raise sheet.refusal(
-                role, index, f"is in {quoted(written)}", "give it in days, weeks, months or hours"
-            )
-        if role == "time_deviation" and not words.has("|".join(_DAYS)):
-            words = Words.of(" ".join(c.header for c in map(sheet.column, TIME_ROLES) if c))
-        unit = next((unit for unit in _DAYS if words.has(unit)), "days")
-        return Duration(value * _DAYS[unit], working=words.has("work") and unit == "days")
-
-    return read
 
 
 def choose_product(parts: Parts, wanted: str | None) -> str:

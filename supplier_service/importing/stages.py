@@ -10,15 +10,12 @@ from shared.limits import MAX_STAGES
 from shared.periods import IN_A_YEAR, Period
 from shared.report.numbers import amount
 from shared.tables.reading_log import listed, quoted
+from shared.tables.sheet import DAYS_IN_A_SLOT, Duration
 from shared.terminal import plain
-from supplier_service.importing.parts import Duration, Parts, Recipes
+from supplier_service.importing.parts import Parts, Recipes
 from supplier_service.importing.roles import TIME_ROLES
 
 _DAYS_IN_A_YEAR = 365
-_DAYS_IN_A_SLOT: dict[Period, float] = {
-    "day": 1, "workday": 1, "week": 7, "month": 365 / 12, "quarter": 365 / 4, "year": 365,
-}  # fmt: skip
-_WORKDAYS_IN_A_DAY = 5 / 7
 _WIDTH = 100
 
 
@@ -51,13 +48,13 @@ def stages_of(parts: Parts, recipes: Recipes, rate: float, period: Period) -> li
     times = {part: parts.lead_time(part, bought=not recipes[part]) for part in recipes}
     _check_known(parts, recipes, given, times)
     costs, added = _costs(parts, recipes, given)
-    slot_in_years = _DAYS_IN_A_SLOT[period] / _DAYS_IN_A_YEAR
+    slot_in_years = DAYS_IN_A_SLOT[period] / _DAYS_IN_A_YEAR
     if period == "workday":
         slot_in_years = 1 / IN_A_YEAR[period]
     names, stages = parts.bill.structure.spellings, list[ImportedStage]()
     for part, recipe in recipes.items():
-        days = times[part] or Duration(0, working=False)
-        slots = _slots(days, period)
+        days = times[part] or Duration(0)
+        slots = days.slots(period)
         stages.append(
             ImportedStage(
                 name=names[part],
@@ -72,7 +69,7 @@ def stages_of(parts: Parts, recipes: Recipes, rate: float, period: Period) -> li
                 days=days,
                 # A part that arrives is used in the next slot, so that slot is part of its time.
                 lead_time=max(slots - 1, 0) if stages else slots,
-                deviation=_slots(parts.deviation(part) or Duration(0, working=False), period),
+                deviation=(parts.deviation(part) or Duration(0)).slots(period),
                 batch=None if recipe else parts.batch(part),
             )
         )
@@ -91,11 +88,6 @@ def stages_of(parts: Parts, recipes: Recipes, rate: float, period: Period) -> li
             f"Only a bought-in part can have a batch, so none was given to {listed(made)}."
         )
     return stages
-
-
-def _slots(time: Duration, period: Period) -> float:
-    days = time.days / _WORKDAYS_IN_A_DAY if time.working and period != "workday" else time.days
-    return days / _DAYS_IN_A_SLOT[period]
 
 
 def _check_known(

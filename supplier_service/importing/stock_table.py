@@ -1,18 +1,13 @@
-"""Read a table with each stage's stock on hand and on order."""
+"""Count each stage's stock, for one plant or for all of them, from a stock report."""
 
-from dataclasses import dataclass
-from difflib import get_close_matches
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 
 from shared.errors import InputError
-from shared.tables.names import key_of
-from shared.tables.reading_log import listed, quoted, rows_named
-from shared.tables.sheet import Sheet, Source, best_sheet, read_sheets
-from shared.tables.table import Column
-from shared.tables.words import is_total
-from supplier_service.importing.roles import RULES
+from shared.tables.reading_log import quoted, rows_named
+from shared.tables.sheet import Source
+from shared.tables.stock import Item, StockReport, read_stock
 from supplier_service.plant.model import Plant
-
-STOCK_ROLES = "stage", "on_hand", "on_order"
 
 
 @dataclass(frozen=True)
@@ -23,90 +18,43 @@ class StockCounts:
     """Less unmet demand, at the final stage."""
     on_order: tuple[float, ...]
     """Started or ordered, and not yet in stock."""
+    pools: tuple[Hashable, ...] = field(default=(), compare=False)
+    """Equal for stages, of any plant, that were counted from the same rows and so must share."""
 
 
-def read_stock(source: Source, plant: Plant) -> tuple[StockCounts, list[str]]:
-    """Return the count, and sentences on whatever was left out or assumed."""
-    sheet = best_sheet(read_sheets(source, RULES), STOCK_ROLES)
-    for role in STOCK_ROLES[1:]:
-        if not sheet.column(role, even_empty=True):
-            raise sheet.lacks(role, f"the stock {role.replace('_', ' ')}")
-    indices = _rows_of_stages(sheet, plant)
-    on_hand, on_order, empty = [], [], []
-    for stage, index in zip(plant.stages, indices, strict=True):
-        held, coming = sheet.measure("on_hand", index), sheet.measure("on_order", index)
-        if held is None and not sheet.texts("on_hand")[index]:
-            raise sheet.table.error(
-                sheet.rows[index],
-                f"stage {quoted(stage.name)} has no stock on hand given",
-                "enter it, even as 0",
-            )
-        if held and held.value < 0 and stage.feeds:
-            raise sheet.refusal(
-                "on_hand",
-                index,
-                "is negative, but only the final stage has unmet demand",
-                "count it again",
-            )
-        if coming and coming.value < 0:
-            raise sheet.refusal("on_order", index, "is negative", "enter what is on its way, or 0")
-        empty += [sheet.rows[index]] * (coming is None)
-        on_hand.append(held.value if held else 0.0)
-        on_order.append(coming.value if coming else 0.0)
-    if empty:
-        sheet.notes.append(f"Nothing is taken to be on order in {rows_named(empty)}.")
-    plain = len(sheet.used) == len(sheet.table.columns)
-    return StockCounts(tuple(on_hand), tuple(on_order)), sheet.notes if plain else sheet.reading()
+@dataclass(frozen=True)
+class PlantStocks:
+    """The counts of several lines, and how they were read."""
 
+    report: StockReport
+    items: Mapping[str, list[Item]]
+    notes: list[str]
+    warnings: list[str]
 
-def _rows_of_stages(sheet: Sheet, plant: Plant) -> list[int]:
-    """Return each stage's row, counting from 0. A stage "749 Frame" answers to 749 too."""
-    names = [stage.name for stage in plant.stages]
-    spellings: dict[str, set[str]] = {}
-    for name in names:
-        number = name.partition(" ")[0]
-        for key in {key_of(name), number if number.isdigit() else key_of(name)}:
-            spellings.setdefault(key, set()).add(name)
-
-    def stages_named(text: str) -> set[str]:
-        return {text} if text in names else spellings.get(key_of(text), set())
-
-    def hits(column: Column) -> int:
-        return sum(bool(stages_named(text)) for text in column.texts)
-
-    columns = sheet.candidates("stage") or [c for c in sheet.table.columns if c not in sheet.used]
-    if not columns:
-        raise sheet.lacks("stage", "the stages")
-    found: dict[str, int] = {}
-    for index, text in enumerate(sheet.use(max(columns, key=hits), "stage").texts):
-        row, matches = sheet.rows[index], stages_named(text)
-        counted = any(
-            map(str.isdigit, sheet.texts("on_hand")[index] + sheet.texts("on_order")[index])
+    def of(self, line: str) -> StockCounts:
+        """Return a line's counts, or raise the error that its rows have."""
+        stocks = [self.report.of(item) for item in self.items[line]]
+        for item, stock in zip(self.items[line], stocks, strict=True):
+            if stock.on_hand < 0 and not item.is_product:
+                raise InputError(
+                    f"the stock of {quoted(item.name)} is negative, but only the final stage has "
+                    "unmet demand",
+                    place=f"{self.report.where}, {rows_named(stock.rows)}",
+                    remedy="count it again",
+                )
+        on_hand, on_order, rows = zip(
+            *((s.on_hand, s.on_order, s.rows) for s in stocks), strict=True
         )
-        if not matches and (not counted or is_total(text, alone=True)):
-            sheet.notes.append(f"Left out row {row}, which counts no stage.")
-            continue
-        if len(matches) != 1:
-            near = get_close_matches(text, sorted(matches) or names, n=1)
-            advice = f"the nearest is {quoted(near[0])}" if near else _all_of(names)
-            raise sheet.table.error(
-                row, f"{quoted(text)} is no stage of the plant", f"correct or delete it ({advice})"
-            )
-        (name,) = matches
-        if found.setdefault(name, index) != index:
-            raise sheet.table.error(
-                row,
-                f"stage {quoted(name)} is in row {sheet.rows[found[name]]} too",
-                "add the two up in one row",
-            )
-    if missing := [quoted(name) for name in names if name not in found]:
-        raise InputError(
-            f"has no row for stage {listed(missing)}",
-            place=sheet.table.where,
-            remedy="add one for each stage, with 0 where there is no stock",
-        )
-    return [found[name] for name in names]
+        return StockCounts(on_hand, on_order, rows)
 
 
-def _all_of(names: list[str]) -> str:
-    return f"its stages are {listed([quoted(name) for name in names])}"
+def read_plant_stocks(
+    source: Source, plants: Mapping[str, Plant], open_orders: Source | None = None
+) -> PlantStocks:
+    """Read the stocks of plants that are named by their product, or as "buyer: product"."""
+    items = {}
+    for line, plant in plants.items():
+        buyer, _, product = line.rpartition(": ")
+        items[line] = [Item(stage.name, product, buyer, not stage.feeds) for stage in plant.stages]
+    report = read_stock(source, (item for own in items.values() for item in own), open_orders)
+    return PlantStocks(report, items, report.notes, report.warnings)

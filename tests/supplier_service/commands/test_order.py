@@ -67,13 +67,12 @@ def test_a_table_is_read_as_people_keep_it(order, stock):
     [
         (
             STOCK.replace("cart", "kart"),
-            'row 2: "kart" is no stage of the plant; correct or delete',
+            'has no row for "cart"; if it is "kart"',
         ),
-        (STOCK + "Cart,1,1\n", 'row 5: stage "cart" is in row 2 too; add the two up'),
-        (STOCK.replace("=wheel,8,60\n", ""), 'has no row for stage "=wheel"; add one'),
+        (STOCK.replace("=wheel,8,60\n", ""), 'has no row for "=wheel"; add one'),
         (STOCK.replace(",8,", ",-8,"), "only the final stage has unmet demand"),
         (STOCK.replace(",60", ",-60"), 'row 3: "-60" under "on order" is negative'),
-        (STOCK.replace(",8,", ",,"), 'row 3: stage "=wheel" has no stock on hand given'),
+        (STOCK.replace(",8,", ",,"), 'row 3: "=wheel" has no stock on hand given'),
         (STOCK.replace(",8,", ",many,"), 'row 3: "many" under "on hand" is not a number'),
         (STOCK.replace("on order", "tulossa"), "name it with --stock-column on_order=HEADING"),
     ],

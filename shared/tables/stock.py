@@ -1,0 +1,453 @@
+"""Read a stock report as it comes, with any open orders in a second file, for both companies.
+
+    Item     Warehouse  Lot  On hand  On order
+    kettle   Main       K41       20        50    an item's rows are added up,
+             Main       K42       10         0    also where it is written only once;
+    kettle   Total                30        50    a total,
+    kettle   Blocked    K40        7              stock that cannot be used
+    toaster  Main       T01       12        24    and items that are not ours are passed over
+
+A fault in an item's rows is kept for that item, so that it stops no other.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import accumulate, count, pairwise, takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from shared.errors import InputError
+from shared.tables.cells import Kind
+from shared.tables.headers import Rules
+from shared.tables.names import Names
+from shared.tables.reading_log import ReadingLog, counted, listed, quoted, rows_named
+from shared.tables.row_status import is_marked, is_yes, order_signs
+from shared.tables.sheet import NoRowsError, Sheet, Source, read_sheet
+from shared.tables.table import Column
+from shared.tables.words import Words, is_total
+
+STOCK_ROLES = "item", "stage", "on_hand", "on_order", "backorder", "status", "date", "buyer"
+ORDER_ROLES = "item", "stage", "quantity", "received", "open", "status", "buyer"
+
+_COUNT = "qty unit demand extended"
+_KEYS = (
+    ("stage", "stage", "name id"),
+    ("item", "item|child|barcode|listing", "id item child stock line"),
+    ("item", "stock id", ""),
+    ("name", "name", "item child"),
+    ("owner", "parent", "item id name"),
+    ("buyer", "buyer", "id name"),
+    ("place", "place", "id name stock"),
+    ("unit", "unit", "id base stock item"),
+    ("status", "status|type", "status type stock item quality lot order line"),
+)
+_STOCK_RULES = Rules((
+    ("backorder", "backorder", f"{_COUNT} buyer demand order"),
+    ("reserved", "reserved", f"{_COUNT} stock"),
+    ("reserved", "order sale|buyer", _COUNT),
+    ("on_order", "order|awaited", f"{_COUNT} order awaited buy stock make work"),
+    ("on_order", "po", f"{_COUNT} buy"),
+    ("on_hand", "stock", f"{_COUNT} held"),
+    *_KEYS,
+    ("lot", "lot|multiple|serial", "id lot multiple serial"),
+    ("date", "dated|snapshot", "dated snapshot stock"),
+    ("on_hand", "held", f"{_COUNT} level"),
+    ("on_hand", "stock level", _COUNT),
+    ("on_hand", "qty", f"{_COUNT} item"),
+    ("on_hand", "available", f"{_COUNT} stock held"),
+))  # fmt: skip
+_ORDER_RULES = Rules((
+    *_KEYS,
+    ("received_on", "arrived dated", "arrived actual item"),
+    ("open", "outstanding", f"{_COUNT} order buy outstanding to arrived"),
+    ("open", "qty to arrive", ""),
+    ("received", "arrived|shipped", f"{_COUNT} to"),
+    ("quantity", "qty|demand|ordered|awaited", f"{_COUNT} order ordered awaited buy po make"),
+    ("quantity", "order", f"{_COUNT} order"),
+), by_kind=True)  # fmt: skip
+
+
+class Item(NamedTuple):
+    """What to count. Its product and its buyer matter only in a table with a column for them."""
+
+    name: str
+    product: str = ""
+    buyer: str = ""
+    is_product: bool = False
+    """Whether it may stand under its product's name."""
+
+
+@dataclass(frozen=True)
+class Stock:
+    """One item's count."""
+
+    on_hand: float
+    """Less any orders that it owes."""
+    on_order: float
+    rows: tuple[int, ...] = field(default=(), compare=False)
+
+
+@dataclass(frozen=True)
+class StockReport:
+    """The count of each item that was asked for, and what was added up, passed over or assumed."""
+
+    where: str
+    stocks: Mapping[Item, Stock | InputError]
+    notes: list[str]
+    warnings: list[str]
+
+    def of(self, item: str | Item) -> Stock:
+        """Return an item's count, or raise the error that its rows have."""
+        found = self.stocks[Item(item) if isinstance(item, str) else item]
+        if isinstance(found, InputError):
+            raise found
+        return found
+
+
+def read_stock(
+    source: Source, items: Iterable[str | Item], open_orders: Source | None = None
+) -> StockReport:
+    """Count each item's stock on hand and on order."""
+    wanted = list(dict.fromkeys(Item(item) if isinstance(item, str) else item for item in items))
+    log = ReadingLog()
+    report = _Report(read_sheet(source, _STOCK_RULES, ("on_hand", "on_order")), wanted, log)
+    try:
+        sheet = open_orders and read_sheet(open_orders, _ORDER_RULES, ORDER_ROLES)
+    except NoRowsError as error:
+        sheet = None
+        log.note(f"{error.place} lists no open order.")
+    orders = _OpenOrders(sheet, wanted, log) if sheet else None
+    if not open_orders:
+        report.check_on_order()
+    stocks: dict[Item, Stock | InputError] = {}
+    for item in wanted:
+        try:
+            stocks[item] = report.count(item, orders.count(item) if orders else None)
+        except InputError as error:
+            stocks[item] = error
+    notes = [*report.reading(), *(orders.reading() if orders else ()), *log.notes]
+    return StockReport(report.sheet.table.where, stocks, notes, log.warnings)
+
+
+class _Rows:
+    """Finds the rows of each item. Rows are counted from 0, within the sheet."""
+
+    def __init__(self, sheet: Sheet, items: list[Item], roles: list[str], log: ReadingLog) -> None:
+        self.sheet, self.log, self.roles = sheet, log, roles
+        self.added, self.counted = list[str](), set[int]()
+        products = Names(item.product for item in items if item.product)
+        names = [item.name for item in items]
+        self.key = sheet.key_column(("stage", "item", "name"), Names(names), products)
+        self.owners = self._owners(products)
+        self.buyers = sheet.texts("buyer") if any(item.buyer for item in items) else None
+        amounts = [sheet.column(role) for role in roles]
+        self.labels = [
+            column
+            for column in sheet.table.columns
+            if column not in (self.key, *amounts) and sheet.role(column) not in {"name", "unit"}
+            if column.kind == Kind.TEXT or sheet.role(column) in {"place", "lot"}
+        ]
+        self.keys = self._keys()
+        self.known = Names([*names, *(item.product for item in items if item.is_product)])
+        self.rows = self.known.places(self.keys)
+
+    def of(self, item: Item) -> list[int]:
+        """Return an item's rows, less any that total the others."""
+        rows = self.rows.get(item.name) or self.rows.get(item.product, []) * item.is_product
+        for texts, wanted in ((self.owners, item.product), (self.buyers, item.buyer)):
+            if texts and wanted:
+                own = Names([wanted]).places([texts[i] for i in rows]).get(wanted, [])
+                rows = [rows[at] for at in own] or [i for i in rows if not texts[i]]
+        self.counted.update(rows)
+        figures = [i for i in rows if self._has_figure(i)]
+        totals = [i for i in figures if self._is_total(i, figures)] if figures[1:] else []
+        if len(totals) < len(figures):
+            self.log.leave_out(np.array([self.sheet.rows[i] for i in totals]), "a total")
+            return [i for i in figures if i not in totals]
+        return figures or rows[:1]
+
+    def reading(self) -> list[str]:
+        """Say how the table was read, unless it was as plain as can be."""
+        sheet, notes = self.sheet, []
+        others = {
+            quoted(key): None
+            for index, key in enumerate(self.keys)
+            if key and index not in self.counted and self._has_figure(index) and not is_total(key)
+        }
+        if self.added:
+            notes.append(f"Added up the rows of {listed([*dict.fromkeys(self.added)])}.")
+        if others:
+            notes.append(f"Passed over {counted(len(others), 'other item')}: {listed([*others])}.")
+        notes += self.log.notes
+        if self.log.left_out:
+            notes.append(self.log.rows_left_out())
+        plain = len(sheet.used) == len(sheet.table.columns) and not notes
+        return sheet.notes if plain else sheet.reading() + notes
+
+    def _has_figure(self, index: int) -> bool:
+        return any(self.sheet.texts(role)[index] for role in self.roles)
+
+    def _owners(self, products: Names) -> list[str] | None:
+        """Return each row's product, if the table lists the parts of each product apart."""
+        sheet = self.sheet
+        for column in (c for role in ("owner", "item") for c in sheet.candidates(role)):
+            repeats = len(column.cells) < len(column.rows) or sheet.role(self.key) == "stage"
+            if column != self.key and repeats and any(map(products.find, column.texts)):
+                texts = sheet.texts_of(sheet.use(column, "product"))
+                if not any(
+                    one and one == other for one, other in pairwise(texts)
+                ):  # It is written once.
+                    return list(accumulate(texts, _or_above))
+                return texts
+        return None
+
+    def _keys(self) -> list[str]:
+        """Return each row's item, filling in one that is written only above or on its first row."""
+        sheet = self.sheet
+        keys, nameless = list(sheet.texts_of(self.key)), []
+        once = not any(one and one == other for one, other in pairwise(keys))
+        naming = [sheet.texts_of(c) for role in ("item", "name") for c in sheet.candidates(role)]
+        labels, head = [sheet.texts_of(column) for column in self.labels], 0
+        for index, key in enumerate(keys):
+            head = index if key else head
+            own = [texts[index] for texts in labels if texts[index]]
+            if key or not self._has_figure(index) or not own or any(map(is_total, own)):
+                continue
+            if once and keys[head] and all(texts[index] in ("", texts[head]) for texts in naming):
+                keys[index] = keys[head]
+            else:
+                nameless.append(sheet.rows[index])
+        if nameless:
+            where = f"{sheet.table.where}, {rows_named(nameless)}"
+            self.log.warn(f"{where}: {self.key} names no item, so the stock there was passed over.")
+        return keys
+
+    def _is_total(self, index: int, rows: list[int]) -> bool:
+        """Whether a row is called a total, or lacks a label and is the sum of rows that have it."""
+        for texts in map(self.sheet.texts_of, self.labels):
+            words = Words.of(texts[index])
+            if words.has("total|all") and words.only("total all place of_totals"):
+                return True
+            if words.has("total") or not texts[index]:
+                lines = [i for i in rows if texts[i] and not is_total(texts[i])]
+                if any(self._sums(index, run) for run in _runs_beside(index, lines)):
+                    return True
+        return False
+
+    def _sums(self, index: int, rows: list[int]) -> bool:
+        own, *rest = (self.sheet.measure(self.roles[0], i) for i in (index, *rows))
+        return bool(own and rows and math.isclose(own.value, sum(m.value for m in rest if m)))
+
+
+def _or_above(above: str, own: str) -> str:
+    return own or above
+
+
+def _runs_beside(index: int, rows: list[int]) -> list[list[int]]:
+    """Return all of some rows, those in a row just above another, and those just below it."""
+    among = set(rows)
+    return [rows, *([*takewhile(among.__contains__, count(index + way, way))] for way in (-1, 1))]
+
+
+class _Report(_Rows):
+    """The table of stock on hand."""
+
+    def __init__(self, sheet: Sheet, items: list[Item], log: ReadingLog) -> None:
+        if not (held := sheet.column("on_hand", even_empty=True)):
+            raise sheet.lacks("on_hand", "the stock on hand")
+        if "on_hand" not in sheet.source.columns and Words.of(held.header).has("available"):
+            log.warn(f"{held} was taken as the stock on hand; check that it counts no open order.")
+        sheet.column("on_order", even_empty=True)
+        roles = [*sheet.summed("on_hand"), *sheet.summed("on_order"), "backorder"]
+        super().__init__(sheet, items, roles, ReadingLog(warnings=log.warnings))
+        self.places = list(
+            zip(self.keys, *map(sheet.texts_of, sheet.candidates("place")), strict=True)
+        )
+        self.repeats_within = self._repeated_on_order()
+        for column in sheet.candidates("reserved") * (not sheet.column("backorder")):
+            if column.where(is_marked).any():
+                log.warn(
+                    f"{column} was not taken off the stock on hand; if it is owed to orders that "
+                    f"the history counts already, give {sheet.advice('backorder', str(column))}."
+                )
+
+    def check_on_order(self) -> None:
+        """Take nothing to be on order if no column gives it, unless an unknown one might."""
+        sheet = self.sheet
+        if sheet.column("on_order", even_empty=True):
+            return
+        said = f"{sheet.table.where} has no column of stock on order, so none was taken to be."
+        if "on_order" in sheet.source.columns:
+            sheet.notes.append("Nothing is taken to be on order.")
+            return
+        numeric = [c for c in sheet.table.of_kind(Kind.NUMBER) if c not in sheet.used]
+        if any(not Words.of(column.header).any_known for column in numeric):
+            error = sheet.lacks("on_order", "the stock on order")
+            raise error.advising(f"{error.remedy}. If there is none, give on_order=none")
+        self.log.warn(f"{said} Anything on its way would be ordered again; see --open-orders.")
+
+    def count(self, item: Item, in_open_orders: float | None) -> Stock:
+        """Add an item's rows up. Open orders in a file of their own come before the column's."""
+        sheet, rows, name = self.sheet, self.of(item), quoted(item.name)
+        if not rows:
+            others = Names(k for k in set(self.keys) if k and not self.known.find(k))
+            near = others.nearest(item.name)
+            remedy = f"if it is {quoted(near)}, spell the two alike; or else " if near else ""
+            remedy += "add one, with 0 if there is no stock"
+            raise InputError(f"has no row for {name}", place=sheet.table.where, remedy=remedy)
+        if not any(sheet.texts(role)[i] for i in rows for role in sheet.summed("on_hand")):
+            raise sheet.table.error(
+                sheet.rows[rows[0]], f"{name} has no stock on hand given", "enter it, even as 0"
+            )
+        self._check_one_day(rows, name)
+        self.added += [name] * (len(rows) > 1)
+        if sheet.column("on_order") and not any(sheet.texts("on_order")[index] for index in rows):
+            self.log.note(f"Where {sheet.column('on_order')} is empty, nothing is on order.")
+        states = {index: self._state(index) for index in rows}
+        usable = [index for index in rows if not states[index]]
+        held = sheet.total("on_hand", usable, self.log, like=rows)
+        owed = sheet.total("backorder", self._once("backorder", rows), self.log, signed=False)
+        coming = sheet.total("on_order", self._once("on_order", rows), self.log, signed=False)
+        moving = [index for index in rows if states[index] == "awaited"]
+        coming = coming or sheet.total("on_hand", moving, self.log)
+        if in_open_orders is not None:
+            if coming and not math.isclose(coming, in_open_orders):
+                self.log.warn(
+                    f"The two files differ on what is on order of {name}; the open orders hold."
+                )
+            coming = in_open_orders
+        if owed and held != -owed:  # Some reports have taken it off already.
+            held -= owed
+            self.log.note(f"{sheet.column('backorder')} was taken off the stock on hand.")
+        return Stock(held, coming, tuple(sheet.rows[index] for index in rows))
+
+    def _state(self, index: int) -> str | None:
+        """Say whether a row's stock is "blocked", or still "awaited"."""
+        sheet = self.sheet
+        for column in [c for c in sheet.table.columns if c in self.labels or _is_a_block(c)]:
+            text, role = sheet.texts_of(column)[index], sheet.role(column)
+            words = Words.of(column.header if is_yes(text) else text)
+            if not (_is_a_block(column) or column in sheet.candidates("status") or role == "place"):
+                continue
+            for state, concepts in (("blocked", "blocked"), ("awaited", "awaited|order")):
+                if words.has(concepts) and (
+                    state == "blocked" or words.only("awaited order stock filler")
+                ):
+                    fate = "was left out" if state == "blocked" else "counts as on order"
+                    self.log.warn(f"Stock {fate} where {column} is {quoted(text)}.")
+                    sheet.used.setdefault(column, role or "status")
+                    return state
+        return None
+
+    def _check_one_day(self, rows: list[int], name: str) -> None:
+        """Refuse to add up counts of one shelf on several days."""
+        sheet = self.sheet
+        if len(rows) > 1 and not sheet.candidates("lot"):
+            days: dict[tuple[str, ...], str] = {}
+            for index, day in ((index, sheet.texts("date")[index]) for index in rows):
+                if days.setdefault(self.places[index], day) != day:
+                    raise sheet.refusal(
+                        "date",
+                        index,
+                        f"is a second date for {name}",
+                        f"keep one day, or give {sheet.advice('date', 'none')} to add them",
+                    )
+
+    def _repeated_on_order(self) -> dict[str, int]:
+        """Find the figures that are an item's or a warehouse's, and are repeated for each lot.
+
+        Return, for each such role, how many of the first parts of `places` it goes with.
+        """
+        found = {}
+        for role in ("on_order", "backorder"):
+            for depth in dict.fromkeys([len(self.places[0]), 1]):
+                groups = defaultdict(list)
+                for index, text in enumerate(self.sheet.texts(role)):
+                    if (
+                        self.keys[index]
+                        and self._has_figure(index)
+                        and not self._is_named_total(index)
+                    ):
+                        owner = (
+                            self.owners and self.owners[index],
+                            self.buyers and self.buyers[index],
+                        )
+                        groups[self.places[index][:depth], owner].append(text)
+                several = [set(g) for g in groups.values() if len(g) > 1 and any(map(is_marked, g))]
+                # Two warehouses may well await the same amount, but hardly for each of two items.
+                by_lot = depth == len(self.places[0]) and self.sheet.candidates("lot")
+                if len(several) >= (1 if by_lot else 2) and all(len(g) == 1 for g in several):
+                    found[role] = depth
+        return found
+
+    def _is_named_total(self, index: int) -> bool:
+        return any(is_total(self.sheet.texts_of(column)[index]) for column in self.labels)
+
+    def _once(self, role: str, rows: list[int]) -> list[int]:
+        """Return the rows in which to count a figure that may be repeated."""
+        column, texts = self.sheet.column(role), self.sheet.texts(role)
+        if role in self.repeats_within:
+            firsts = [*{self.places[i][: self.repeats_within[role]]: i for i in rows}.values()]
+            if len(firsts) < len(rows):
+                self.log.warn(
+                    f"{column} is the same in each of an item's rows, so it was counted once."
+                )
+            return firsts
+        if len(rows) > 1 and len({texts[i] for i in rows}) == 1 and is_marked(texts[rows[0]]):
+            same = rows_named(self.sheet.rows[index] for index in rows)
+            self.log.warn(
+                f"{column} is the same in {same}, and was added up; check that it should be."
+            )
+        return rows
+
+
+def _is_a_block(column: Column) -> bool:
+    """Whether a column is a flag such as "Blocked"."""
+    words = Words.of(column.header)
+    return words.has("blocked") and words.only("blocked of_flags") and column.kind == Kind.TEXT
+
+
+class _OpenOrders(_Rows):
+    """The table of orders that have been placed or started."""
+
+    def __init__(self, sheet: Sheet, items: list[Item], log: ReadingLog) -> None:
+        named = "quantity" in sheet.source.columns and "open" not in sheet.source.columns
+        self.role = "open" if not named and sheet.column("open") else "quantity"
+        if not sheet.column(self.role):
+            raise sheet.lacks("quantity", "the quantities on order")
+        super().__init__(sheet, items, [self.role], ReadingLog(warnings=log.warnings))
+        spare = [column for column in sheet.table.columns if column not in sheet.used]
+        spare = [column for column in spare if sheet.role(column) not in {"name", "item", "place"}]
+        self.open = order_signs(spare, np.ones(len(sheet.rows)), self.log, all_void=True) > 0
+        closed = np.zeros_like(self.open)
+        for column in sheet.candidates("status"):
+            closed |= sheet.use(column, "status").where(_is_closed)
+        if self.role == "quantity" and not sheet.column("received"):
+            closed |= np.array([*map(is_marked, sheet.texts("received_on"))])
+        self.log.leave_out(sheet.table.rows[closed & self.open], "closed")
+        self.open &= ~closed
+
+    def count(self, item: Item) -> float | None:
+        """Return what is still to come of an item, if the table lists it."""
+        if not (rows := self.of(item)):
+            return None
+        sheet, rows = self.sheet, [index for index in rows if self.open[index]]
+        self.added += [quoted(item.name)] * (len(rows) > 1)
+        left = 0.0
+        for index in rows:
+            ordered = sheet.total(self.role, [index], self.log, signed=False, like=rows)
+            arrived = (
+                sheet.total("received", [index], self.log, like=rows)
+                if self.role == "quantity"
+                else 0
+            )
+            left += max(ordered - arrived, 0)
+        return left
+
+
+def _is_closed(label: str) -> bool:
+    words = Words.of(label)
+    return words.has("closed|arrived") and words.only("closed arrived of_closed")
