@@ -19,7 +19,15 @@ DAILY = {"period": "day", "promise": 0.01, "transit_time": 3, "lead_times": [2, 
 _RUNS_OF_FAILURES = 200
 
 
-class _OwnPlant:
+def _quote(plant, terms):
+    if not hasattr(planning, "plan_site"):  # A release that knows no books.
+        return planning.quote(plant, terms)
+    from supplier_service.plant.book import Book
+
+    return planning.quote(Book.alone(plant, terms.kind), 0, terms)
+
+
+class OwnPlant:
     """A supplier in this process."""
 
     def __init__(self, plant):
@@ -27,7 +35,7 @@ class _OwnPlant:
 
     def quote(self, baseline, terms):
         for one in {baseline, terms} - self.quotes.keys():
-            self.quotes[one] = planning.quote(self.plant, one)
+            self.quotes[one] = _quote(self.plant, one)
         before, after = self.quotes[baseline], self.quotes[terms]
         return Savings(savings=before.cost - after.cost, lateness=after.lateness)
 
@@ -76,7 +84,7 @@ def fare(case):
             stock=stock | {"shortage_probability": case["promise"]},
             **({"follow": True, "first_date": case["first_date"]} if case["follow"] else {}),
         )
-        outcome = negotiate(buyer, _OwnPlant(plant))
+        outcome = negotiate(buyer, OwnPlant(plant))
     except (InputError, ValueError) as error:
         return {"refused": str(error)}
 

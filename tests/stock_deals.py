@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from benchmarks.deals import OwnPlant
 from buyer_agent.buyer import Buyer
 from buyer_agent.negotiation.kinds import negotiate
 from shared.demand.markov import MarkovProcess
-from shared.protocol import Savings
 from supplier_service import planning
 from supplier_service.plant.file import load_plant
 from tests.support import CASES
@@ -28,19 +28,6 @@ def stock_buyer(history, holding_cost, stockout_probability=0.01, **stock):
         history=history.tolist(),
         stock={"holding_cost": holding_cost, "transit_time": 3, **stock},
     )
-
-
-class OwnPlant:
-    """A supplier in this process."""
-
-    def __init__(self, plant):
-        self.plant, self.quotes = plant, {}
-
-    def quote(self, baseline, terms):
-        for one in {baseline, terms} - self.quotes.keys():
-            self.quotes[one] = planning.quote(self.plant, one)
-        before, after = self.quotes[baseline], self.quotes[terms]
-        return Savings(savings=before.cost - after.cost, lateness=after.lateness)
 
 
 def judge(buyer, outcome, plant, demand):

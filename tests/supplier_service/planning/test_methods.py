@@ -13,6 +13,7 @@ from supplier_service.planning.arrangement import arrange
 from supplier_service.planning.chain.bounds import Bounds
 from supplier_service.planning.chain.sampler import Sampler
 from supplier_service.planning.chain.validation import by_proof, check
+from supplier_service.planning.network import Network
 from supplier_service.planning.problem import (
     SampledProblem,
     ServiceConstraint,
@@ -37,7 +38,7 @@ EXACT = {
 
 def drawn(plant, point, seed, paths=20_000):
     points = np.array([point])
-    sampler = Sampler.plain(arrange(plant, DEMAND).network).at_levels(points)
+    sampler = Sampler.plain(Network.of(arrange(plant).tree, DEMAND)).at_levels(points)
     return risk_of(sampler.draw(paths, seed=seed, budget=np.inf), points)
 
 
@@ -56,7 +57,9 @@ def test_the_samplers_intervals_cover_the_truth_95_times_in_100(name):
 
 
 def test_untwisted_paths_have_the_stationary_law():
-    tails = Sampler.plain(arrange(WALK, DEMAND).network).draw(40_000, seed=0, budget=np.inf)
+    tails = Sampler.plain(Network.of(arrange(WALK).tree, DEMAND)).draw(
+        40_000, seed=0, budget=np.inf
+    )
     risks = [risk_of(tails, np.array([n - 0.5])).estimate for n in (1, 2, 5)]
     assert risks == approx([(2 / 3) ** n for n in (1, 2, 5)], rel=0.04)
 
@@ -64,7 +67,7 @@ def test_untwisted_paths_have_the_stationary_law():
 def two_parts(costs, means, promised):
     """Two parts with independent exponential shortfalls, for a product that is free to hold."""
     parts = [{"feeds": "0", "holding_cost": h, "lead_time": n} for n, h in enumerate(costs)]
-    network = arrange(line({"holding_cost": 0}, *parts), DEMAND).network
+    network = Network.of(arrange(line({"holding_cost": 0}, *parts)).tree, DEMAND)
     maxima = np.random.default_rng(0).exponential(np.array([[0, *means]]).T, (3, 200_000))
     constraint = ServiceConstraint(ServiceLevel(0, promised), Tails.of(maxima))
     shortfalls = Shortfalls(network, np.zeros((5, 8)), np.ones(8))
@@ -94,7 +97,7 @@ def test_the_optimisers_derivatives_are_those_of_its_functions():
 
 
 def test_fitting_leaves_just_the_allowed_paths_short():
-    network, tails = arrange(WALK, DEMAND).network, Tails.of(np.arange(1.0, 101)[None])
+    network, tails = Network.of(arrange(WALK).tree, DEMAND), Tails.of(np.arange(1.0, 101)[None])
     constraint = ServiceConstraint(ServiceLevel(0, 0.05), tails)
     (point,) = fitted(network, [constraint], np.zeros(1), errors=0)
     assert 95 < point < 95.01
@@ -113,11 +116,11 @@ def test_the_check_moves_a_wrong_solution_to_the_exact_answer(error):
 @pytest.mark.parametrize("name", EXACT)
 def test_a_proven_bound_lies_above_the_exact_risk_and_not_far(name):
     plant, point, exact = EXACT[name]
-    bound = Bounds(arrange(plant, DEMAND).network).risk(np.array([point]), by_units=False)
+    bound = Bounds(Network.of(arrange(plant).tree, DEMAND)).risk(np.array([point]), by_units=False)
     assert exact <= bound < 1e3 * exact
 
 
 def test_a_plan_by_proof_keeps_the_promise_and_says_that_it_is_cautious():
-    checked = by_proof(arrange(WALK, DEMAND).network, [ServiceLevel(0, 1e-6)])
+    checked = by_proof(Network.of(arrange(WALK).tree, DEMAND), [ServiceLevel(0, 1e-6)])
     assert 34 < checked.hedging_points[0] < 55
     assert checked.cautious

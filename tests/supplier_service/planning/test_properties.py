@@ -10,6 +10,7 @@ from pytest import approx
 from benchmarks.random_plants import random_case
 from supplier_service.planning import cost
 from supplier_service.planning.arrangement import arrange
+from supplier_service.planning.network import Network
 from supplier_service.plant.model import Plant
 from tests.plants import terms_of
 
@@ -66,6 +67,6 @@ def test_a_stricter_promise_never_costs_less(case, factor):
 def test_more_capacity_never_lowers_a_stages_decay_rate(case, factor):
     plant, terms = case
     before, after = (
-        arrange(p, terms.demand).network for p in (plant, with_capacities(plant, factor))
+        Network.of(arrange(p).tree, terms.demand) for p in (plant, with_capacities(plant, factor))
     )
     assert (after.decay_rates >= before.decay_rates).all()
