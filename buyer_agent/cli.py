@@ -1,6 +1,6 @@
 """The `buyer-agent` command line."""
 
-from buyer_agent.commands import demo, fit, negotiate, order
+from buyer_agent.commands import contract, demo, fit, negotiate, order
 from shared.terminal import new_app, run
 
 
@@ -14,6 +14,9 @@ def main() -> None:
         negotiate.negotiate,
         order.order,
         order.replay,
+        contract.statement,
+        contract.verify,
+        contract.end,
     ):
         app.command()(command)
     run(app)

@@ -1,7 +1,7 @@
 """The `supplier-service` command line."""
 
 from shared.terminal import new_app, run
-from supplier_service.commands import import_plant, ledger, serve, stock
+from supplier_service.commands import import_plant, ledger, serve, statement, stock
 
 
 def main() -> None:
@@ -12,5 +12,6 @@ def main() -> None:
         app.command()(command)
     for command in (serve.serve, serve.warm_up):
         app.command()(command)
+    app.command()(statement.statement)
     ledger.register(app)
     run(app)

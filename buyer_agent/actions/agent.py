@@ -126,7 +126,7 @@ class Agent:
         if signed and signed.contract and signed.contract.id not in [copy.id for copy in copies]:
             lost = self.supplier.as_sent(signed.contract) | {"supplier": signed.supplier}
             copies.append(Copy.of(lost, records.path_of(signed.contract)))
-        return compare(copies, self.supplier, offer_out=bool(saved and saved.nonce))
+        return compare(copies, self.supplier, alone=bool(saved and saved.nonce))
 
     def _keep(self, deal: Deal, contract: Contract, progress: Progress, records: Records) -> Deal:
         """Check a new contract's signature, and save it."""

@@ -16,7 +16,7 @@ from typing import Any
 import typer
 
 from buyer_agent.client.supplier_client import SupplierClient
-from buyer_agent.contracts.records import OWN_KEYS, Copy, checksum, write_json
+from buyer_agent.contracts.records import COPIES, OWN_KEYS, Copy, checksum, write_json
 from shared.contracts import term
 from shared.errors import InputError, ServiceError, SupplyContractsError
 from shared.files.reading import read_json
@@ -63,12 +63,10 @@ def receive(contract: Contract, supplier: SupplierClient, folder: Path) -> None:
     _keep_keys(contract, keys, supplier.url, folder)
 
 
-def compare(
-    copies: Sequence[Copy], supplier: SupplierClient, *, offer_out: bool = False
-) -> Comparison:
+def compare(copies: Sequence[Copy], supplier: SupplierClient, *, alone: bool = False) -> Comparison:
     """Compare the latest copy, and each that has days left, with the supplier's.
 
-    With an `offer_out`, the supplier may well have a later contract than the buyer knows of.
+    With `alone`, the supplier may well have a later contract than these.
     """
     held, confirmed, warnings, day = list(copies), set(), [], term.today()
     for number, copy in enumerate(copies):
@@ -83,7 +81,7 @@ def compare(
             warnings.append(notice_given(theirs))
         if term.status(copy, later, day) == theirs.status == "signed":
             confirmed.add(copy.id)
-        elif term.status(copy, later, day) == "signed" and not offer_out:
+        elif term.status(copy, later, day) == "signed" and not alone:
             warnings.append(
                 f"The supplier says that a later contract has replaced {copy.id}, but "
                 f"{copy.path.parent} has no copy of one. Was it signed from another folder?"
@@ -107,8 +105,7 @@ def reconcile(copy: Copy, theirs: Contract, supplier: SupplierClient) -> Copy:
         named = [ours.signature, *([theirs.ending.signature] if theirs.ending else [])]
         if not all(signatures.key_of(signature, keys) for signature in named):
             keys += supplier.keys()
-        if own := signatures.flaw(_without_own_keys(copy.document), keys):
-            raise MismatchError(own, place=copy.path, remedy="restore it from a backup")
+        check_own(copy, keys)
         flaw = flaw or signatures.flaw(sent, keys)
     if flaw:
         raise MismatchError(
@@ -120,9 +117,20 @@ def reconcile(copy: Copy, theirs: Contract, supplier: SupplierClient) -> Copy:
     with suppress(InputError):  # A run that only reads its records must still go on.
         if ours.signature:
             _keep_keys(theirs, keys, copy.supplier or supplier.url, copy.path.parent)
-        if theirs.ending != ours.ending and copy.path.exists():
+        if theirs.ending != ours.ending and copy.path.match(COPIES) and copy.path.exists():
             copy.save()
     return copy
+
+
+def check_own(copy: Copy, keys: Sequence[Key] = ()) -> None:
+    """Raise if the signed part of the buyer's copy has changed, as far as a key at hand shows."""
+    from shared.contracts import signatures
+
+    known = keys or kept_keys(copy.path.parent)
+    if (keys or signatures.key_of(copy.document["signature"], known)) and (
+        flaw := signatures.flaw(_without_own_keys(copy.document), known)
+    ):
+        raise MismatchError(flaw, place=copy.path, remedy="restore it from a backup")
 
 
 def notice_given(contract: Contract) -> str:

@@ -134,7 +134,7 @@ class Agreements:
         inner = root / buyer_file.stem, root / product
         for folder in (*filter(os.path.isdir, inner), root):
             if held := copies_in(folder):
-                copy = choose(held, day)
+                copy = term.nearest(held, day)
                 return Found(copy.path, copy.document, copy, held)
             if (progress := folder / PROGRESS).exists():
                 return Found(progress, read_json(progress), None, [])
@@ -169,14 +169,6 @@ def contract_in(content: Any) -> Any:
     if not isinstance(content, dict):
         return None
     return content if "id" in content and "signed_at" in content else content.get("contract")
-
-
-def choose(held: Sequence[Copy], day: date) -> Copy:
-    """Return the contract in force on a day; else the last before it, else the first to come."""
-    spans = [(term.span(copy, held[number + 1 :]), copy) for number, copy in enumerate(held)]
-    spans = sorted((one for one in spans if one[0].reaches(date.min)), key=lambda one: one[0].first)
-    begun = [copy for its, copy in spans if its.first <= day]
-    return begun[-1] if begun else spans[0][1] if spans else held[-1]
 
 
 def load_agreed(path: Path, buyer: Buyer, product: str) -> Agreed:

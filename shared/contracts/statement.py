@@ -21,8 +21,11 @@ from shared.periods import Period
 from shared.protocol import Contract
 from shared.report.numbers import amount, fill_rate, percent
 
-_UNLIKELY = 0.05
-"""A miss is put down to chance unless a supplier that keeps its word does as badly this seldom."""
+_UNLIKELY = 0.025
+"""A miss is put down to chance unless a supplier that keeps its word does as badly this seldom.
+
+The length of a spell is only estimated, so this is half of the 5% of false alarms that is meant.
+"""
 _FEWEST_FOR_SMOOTHNESS = 7
 _MONTHS: dict[Period, int] = {"month": 1, "quarter": 3, "year": 12}
 _ROUNDING = 1e-9
@@ -81,6 +84,11 @@ class Statement:
     """The figures against the contract, in sentences."""
     warnings: list[str]
 
+    @property
+    def quoted_mean_backlog(self) -> float | None:
+        """The mean of the lateness that the supplier quoted."""
+        return _quoted_mean(self.contract)
+
 
 @dataclass(frozen=True)
 class Statements:
@@ -92,6 +100,16 @@ class Statements:
     notes: Sequence[str]
     warnings: Sequence[str]
     """Of the export. Each statement has its own too."""
+
+    @property
+    def made(self) -> dict[str, Statement]:
+        """The products that have a statement."""
+        return {name: one for name, one in self.products.items() if isinstance(one, Statement)}
+
+    @property
+    def rebate_due(self) -> float:
+        """The rebates of all of them."""
+        return sum(one.figures.rebate_due for one in self.made.values())
 
 
 def statement(
@@ -142,9 +160,9 @@ def statement(
     if not figures.ordered and figures.slots:
         warnings.append("The export has no order on these days; check its dates and its product.")
     warnings += book.doubts(first)
-    findings = _findings(contract, figures, unit, "On these days")
+    findings = _findings(contract, figures, unit, to_date=False)
     if to_date != figures:
-        findings += _findings(contract, to_date, unit, "To date")
+        findings += _findings(contract, to_date, unit, to_date=True)
     warnings += [sentence for sentence, serious in findings if serious]
     sentences = [sentence for sentence, _ in findings]
     return Statement(contract, unit, first, last, figures, to_date, sentences, warnings)
@@ -238,7 +256,7 @@ class _Book:
             longest_delay=int(delays[waited].max(initial=0)),
             within_chance=min((miss for miss in misses if miss is not None), default=None),
             lateness_within_chance=_within_chance(
-                backlogs > 0, mean_backlog, quoted_mean_backlog(contract), self._least_share
+                backlogs > 0, mean_backlog, _quoted_mean(contract), self._least_share
             ),
             order_change=changes[0],
             agreed_order_change=changes[1],
@@ -332,8 +350,7 @@ class _Book:
         return (jumps.received, jumps.agreed), not (jumps.differs and jumps.received > jumps.agreed)
 
 
-def quoted_mean_backlog(contract: Contract) -> float | None:
-    """Return the mean of the lateness that the supplier quoted."""
+def _quoted_mean(contract: Contract) -> float | None:
     if not (quote := contract.lateness):
         return None
     backlogs = np.array(quote.backlogs)
@@ -377,9 +394,11 @@ def chance_of(count: int, slots: int, share: float, spell: float) -> float:
     return float(1 - on_time.sum() - late.sum())
 
 
-def _findings(contract: Contract, found: Figures, unit: str, when: str) -> list[tuple[str, bool]]:
-    """Return sentences on the figures, each with whether it calls for action."""
-    terms, findings = contract.terms, []
+def _findings(
+    contract: Contract, found: Figures, unit: str, *, to_date: bool
+) -> list[tuple[str, bool]]:
+    """Return sentences on the figures, each with whether it is a warning."""
+    terms, findings, when = contract.terms, [], "To date" if to_date else "On these days"
     chance = {True: "That is within chance", False: "That is more than chance explains"}
     if found.stockout_probability is not None:
         judged = found.slots - found.excused_slots
@@ -394,11 +413,10 @@ def _findings(contract: Contract, found: Figures, unit: str, when: str) -> list[
             "It kept its promise" if found.within_chance is None else chance[found.within_chance]
         )
         sentence = f"{when}, the supplier {' and '.join(clauses)}. {verdict}."
-        findings.append((sentence, found.within_chance is False))
+        missed = found.within_chance is not None
+        findings.append((sentence, missed and not (to_date and found.within_chance)))
     if found.lateness_within_chance is not None:
-        means = (
-            amount(mean or 0, 3) for mean in (found.mean_backlog, quoted_mean_backlog(contract))
-        )
+        means = (amount(mean or 0, 3) for mean in (found.mean_backlog, _quoted_mean(contract)))
         sentence = "{}, its mean backlog was {}, against {} quoted. ".format(when, *means)
         verdict = chance[found.lateness_within_chance]
         findings.append((f"{sentence}{verdict}.", not found.lateness_within_chance))
@@ -407,7 +425,7 @@ def _findings(contract: Contract, found: Figures, unit: str, when: str) -> list[
             f"{when}, {amount(found.past_ceiling)} units were past the ceiling and earn no rebate, "
             f"and {found.excused_slots:,} {unit}s are excused."
         )
-        findings.append((sentence, when != "To date"))
+        findings.append((sentence, not to_date))
     if found.smooth is False:
         changes = (amount(one or 0, 3) for one in (found.order_change, found.agreed_order_change))
         sentence = (

@@ -103,6 +103,23 @@ def in_force(contracts: Sequence[D], day: date) -> D | None:
     return None
 
 
+def during(contracts: Sequence[D], first: date, last: date) -> list[D]:
+    """Return those that are in force on any day from `first` to `last`, earliest first."""
+    spans = [span(one, contracts[number + 1 :]) for number, one in enumerate(contracts)]
+    return [
+        one
+        for one, days in zip(contracts, spans, strict=True)
+        if days.first <= last and days.reaches(first)
+    ]
+
+
+def nearest(contracts: Sequence[D], day: date) -> D:
+    """Return the contract in force on a day; else the last before it, else the first to come."""
+    return (
+        during(contracts, date.min, day)[-1:] or during(contracts, day, date.max) or contracts[-1:]
+    )[0]
+
+
 def status(contract: Dated, later: Sequence[Dated], day: date) -> Literal["signed", "superseded"]:
     """Return `signed` while a contract has days left. Released buyers know no third status."""
     return "signed" if span(contract, later).reaches(day) else "superseded"
