@@ -97,7 +97,8 @@ def plan(
             now = _as_of_now(line, found, [loads[at].load if at >= 0 else 0.0 for at in route])
             lines.append(Planned(line, now, tuple(figures(line, found)), tuple(said), run, costs))
             warnings += [case.about(line, warning) for warning in said]
-        warnings += policies.warnings
+        busy = alerts.nearing_capacity(group, alerts.latest_orders(group), 1)
+        warnings += [*policies.warnings, *(alert.message for alert in busy)]
         machines += loads
     return Plans(case, tuple(lines), busiest_first(machines), tuple(warnings))
 

@@ -19,6 +19,7 @@ from shared.errors import InputError, UnmeetableTermsError
 from shared.files.reading import composed, product_name, read_json, validated
 from shared.periods import Period
 from shared.protocol import Contract
+from shared.tables import reading_log
 from shared.terms import HistoryTerms, Terms, terms_in
 from supplier_service.plant.book import Book, Line
 from supplier_service.plant.file import LoadedCatalogue, read_catalogue, source_files
@@ -308,7 +309,7 @@ def case_of(
         tuple(used),
         tuple(files),
         catalogue.notes,
-        catalogue.warnings,
+        (*catalogue.warnings, *_left_off(catalogue, lines, products)),
     )
     if case.site:
         try:
@@ -316,6 +317,18 @@ def case_of(
         except InputError as error:
             raise error.within(catalogue.site_file or plant_path) from None
     return case if listed else case.whole()
+
+
+def _left_off(
+    catalogue: LoadedCatalogue, lines: list[CaseLine], products: list[str | None]
+) -> Iterator[str]:
+    """Warn where lines are planned on machines that other products may run on too."""
+    others = [product for product in catalogue.files if product not in products]
+    if others and any(stage.machine for line in lines for stage in line.plant.stages):
+        yield (
+            f"There are no terms for {reading_log.listed(others)}, so any time that they take on "
+            "the machines is not counted. Plan all the lines together, from a list or with --book."
+        )
 
 
 def _entry(content: Any, place: str, product: str | None) -> Entry:

@@ -203,12 +203,12 @@ def _draw(line: CaseLine, whole: "Run", axes: "Axes") -> None:
 def _draw_level(line: CaseLine, run: "Run", axes: "Axes") -> None:
     """Draw the final stage's level beside the orders of as many slots as it covers."""
     levels, orders = _final_levels(line, run), run.replay.orders
-    span = min(max(round(levels.mean() / (orders.mean() or 1)), 1), len(orders))
+    span = max(round(levels.mean() / (orders.mean() or 1)), 1)
     times = _times(line, run.dates, len(orders), axes)
-    label = f"Orders of the last {line.slots(span).removeprefix('1 ')}"
-    axes.plot(
-        times[span - 1 :], running_totals(orders, span)[span - 1 :], color=GREY, lw=0.9, label=label
-    )
+    month = min(FOUR_WEEKS[line.period], len(orders))
+    recent = running_totals(orders, month)[month - 1 :] * span / month
+    label = f"Orders in {line.slots(span)}, at the rate of the last {month}"
+    axes.plot(times[month - 1 :], recent, color=GREY, linewidth=1.2, label=label)
     name = shortened(line.plant.stages[line.plant.final].name)
     axes.plot(times, levels, color=BLUE, linewidth=1.4, label=f"Hedging point of {name}")
     axes.set_ylim(bottom=0)

@@ -61,7 +61,8 @@ def as_of(line: CaseLine, plan: Plan) -> list[str]:
         day = line.date_of(len(line.so_far) - 1) or f"the last {line.slot} that is known"
         said.append(
             f"The levels follow demand. These are for {day}, when its index was "
-            f"{amount(plan.index)} a {line.slot}; `order --history` gives each {line.slot}'s."
+            f"{amount(plan.index)} a {line.slot}; `order --history` gives each {line.slot}'s. "
+            "The other figures are means over the history."
         )
     if line.received and line.planned_for is None:
         said.append("The loads are those of the orders received; the plan is that of the terms.")
@@ -214,7 +215,7 @@ def show(result: Plans) -> None:
         show_table(lines_table(result))
         show_table(stages_table(result))
         if any(one.line.follows for one in result.lines):
-            say("Levels that follow demand stand as of the last order that is known.")
+            say("Hedging points that follow demand are the latest; the other figures are means.")
     else:
         _show_one(*result.lines)
     say("A hedging point counts a part on order, on hand and in all stock downstream.")
