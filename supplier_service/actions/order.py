@@ -109,6 +109,8 @@ def stocks_of(
     case: Case, source: Source, open_orders: Source | None
 ) -> tuple[dict[str, StockCounts | InputError], Sequence[str], Sequence[str]]:
     """Read each line's stock, or why it has none, with the notes and the warnings on the files."""
+    if not case.lines:
+        return {}, (), ()
     found = read_plant_stocks(source, {line.name: line.plant for line in case.lines}, open_orders)
     stocks: dict[str, StockCounts | InputError] = {}
     for line in case.lines:
@@ -249,7 +251,7 @@ class _Shelves:
         self.places: list[list[int]] = [[] for _ in line.plant.stages]
         for place, use in enumerate(self.uses):
             self.places[use.stage].append(place)
-        self.pools = getattr(standing.stock, "pools", ()) or [
+        self.pools = standing.stock.pools or [
             (line.name, stage.name) for stage in line.plant.stages
         ]
 

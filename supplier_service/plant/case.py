@@ -346,6 +346,9 @@ def _entry(content: Any, place: str, product: str | None) -> Entry:
             known = {key: signed[key] for key in Contract.model_fields if key in signed}
             contracts = [validated(Contract, known | {"terms": terms, "baseline": terms}, place)]
     except InputError as error:
+        given = content.get("terms", content) if isinstance(content, dict) else None
+        if isinstance(given, dict) and isinstance(given.get("product"), str):
+            product = composed(given["product"])
         return Entry(place, buyer, product, error)
     named = terms.product or product
     return Entry(place, buyer, named and composed(named), terms, tuple(contracts))

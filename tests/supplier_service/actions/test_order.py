@@ -181,3 +181,18 @@ def test_a_site_run_by_the_instructions_matches_the_simulator_day_by_day():
     simulated = np.array([line.net_stock for line in run.lines]).T
     assert (run.wanted > run.available)[0, days % 7 < 5].mean() > 0.2
     assert np.array(nets)[63:] == pytest.approx(simulated[63:], abs=1e-5)
+
+
+def test_one_count_for_two_buyers_leaves_both_the_same_days_short():
+    plant = plant_of(lid={"lead_time": 1})
+    book = Book(
+        (Line("big", "lid", plant, terms_of(30)), Line("small", "lid", plant, terms_of(10)))
+    )
+
+    def started(on_hand):
+        stock = StockCounts((on_hand,), (0,), pools=("lids",))
+        standings = {"big: lid": Standing([100], stock), "small: lid": Standing([50], stock)}
+        return [own[0].start for own in action.starts([book], standings, MONDAY)[0].values()]
+
+    assert started(110) == pytest.approx([30, 10])
+    assert started(-40) == pytest.approx([130, 60])

@@ -109,7 +109,7 @@ def test_buyers_that_are_planned_apart_are_warned_of_a_shared_capacity(run):
 def test_the_book_gives_the_lines_of_the_ledger(site, command):
     for name, demand in DEMAND.items():
         write_json(f"{name}.json", terms_of(name, demand[:400]))
-        assert command("buyers", "add", f"{name} shop", f"{name}.json").status == 0
+        assert command("buyers", "add", f"{name} shop", "--baseline", f"{name}.json").status == 0
     booked, listed = site("plan", "plants", "--book"), site("plan", "plants", "terms.json")
     assert [plan["buyer"] for plan in booked["plans"]] == [f"{name} shop" for name in DEMAND]
     assert booked["cost"] == pytest.approx(listed["cost"], rel=0.02)
