@@ -92,8 +92,17 @@ class HistoryTerms(Promise):
     first_date: date | None = None
 
     def index_of(self, amounts: Floats) -> Floats:
-        """Return what levels are a multiple of after each amount: 1, if they are fixed."""
-        return demand_index(amounts, self.period) if self.index else np.ones(amounts.shape)
+        """Return what levels are a multiple of after each amount: 1, if they are fixed.
+
+        The amounts begin with the history's first slot. The index starts from its first year, so
+        `orders` make up for a series that ends before the history does.
+        """
+        if not self.index:
+            return np.ones(amounts.shape)
+        known, count = len(self.history), amounts.shape[-1]
+        if amounts.ndim == 1 and count < known:
+            amounts = np.append(amounts, self.orders[count:])
+        return demand_index(amounts, self.period, known)[..., :count]
 
     @cached_property
     def orders(self) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Annotated, Literal, Protocol, Self, runtime_checkable
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from shared.arrays import Floats
@@ -27,11 +28,15 @@ class OrderRule(Model):
     """A level that follows demand is this times the index of demand, plus `constant`."""
 
     constant: _Finite | None = None
+    history_slots: Annotated[int, Field(ge=1)] | None = None
+    """The length of the history, from which the index starts."""
 
     @model_validator(mode="after")
-    def _check_pair(self) -> Self:
-        if (self.cover is None) != (self.constant is None):
-            raise ValueError("{here}cover and {here}constant go together; give both or neither")
+    def _check_following(self) -> Self:
+        if 0 < [self.cover, self.constant, self.history_slots].count(None) < 3:
+            raise ValueError(
+                "{here}cover, constant and history_slots go together; give all or none"
+            )
         return self
 
     @property
@@ -41,8 +46,9 @@ class OrderRule(Model):
 
     def levels(self, demand: Floats, period: Period | None) -> Floats:
         """Return the level after each slot of the history and of any newer demand."""
-        moving = self.cover * demand_index(demand, period) if self.cover else 0 * demand
-        return moving + self.fixed_part
+        if not (self.cover and self.history_slots):
+            return np.full(demand.shape, self.fixed_part)
+        return self.cover * demand_index(demand, period, self.history_slots) + self.fixed_part
 
 
 class LevelSettings(Model):

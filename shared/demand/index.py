@@ -1,7 +1,7 @@
 """The index of demand, of which a level that follows demand is a multiple.
 
-It is a forecast of the next fortnight, plus an allowance for that forecast's errors, as an amount
-for one slot. So a level over the index is what planners call its cover, in slots.
+It is an amount for one slot: a forecast of the next fortnight's rate, plus that forecast's mean
+absolute error over a fortnight, plus its root mean square error over one slot.
 
 Contracts name a `VERSION`, and both companies must get the same numbers from it for years. Change
 nothing here that changes a number: add a version.
@@ -16,45 +16,50 @@ from shared.periods import IN_A_YEAR, Period
 
 VERSION: Final = 1
 
-_RATE_HALF_LIVES = ((14, 1), (56, 3), (224, 9))
+_RATE_HALF_LIVES = ((7, 1), (28, 3), (224, 9))
 """Each in days, and the fewest slots that it may be where those are long."""
 _SPREAD_HALF_LIVES = ((28, 3), (365, 12))
-_HORIZON_DAYS, _SHOULDER_DAYS, _START_DAYS = 14, 7, 91
+_HORIZON_DAYS, _SHOULDER_DAYS = 14, 7
 _SEASONS, _STRONGEST_SEASON = 3, 4.0
-_SPREADS = 2.5
 _BLOCK = 256
-_FEWEST_ORDERS = 10
+_FEWEST_DAYS, _FEWEST_ORDERS = 91, 10
 
 
-def demand_index(amounts: Floats, period: Period | None) -> Floats:
+def demand_index(amounts: Floats, period: Period | None, known: int) -> Floats:
     """Return the index once each slot's amount is known. Slots run along the last axis.
 
-    Its averages start from the first 13 weeks, or from all up to the first order if that is later.
-    After those, no slot's index depends on a later one. Steady demand is its own index:
+    The first `known` slots are the history on which a deal was made. The averages start from its
+    first year. Past that, no slot's index depends on a later one. Steady demand is its own index:
 
-    >>> demand_index(np.full(400, 20.0), "day")[[0, -1]].round(9).tolist()
+    >>> demand_index(np.full(400, 20.0), "day", 100)[[0, -1]].round(9).tolist()
     [20.0, 20.0]
     """
-    horizon, start = max(_slots(_HORIZON_DAYS, period), 1), _start(period)
-    totals = np.cumsum(amounts, axis=-1)
-    last = np.maximum((totals > 0).argmax(axis=-1, keepdims=True), min(start, totals.shape[-1]) - 1)
+    horizon, totals = max(_slots(_HORIZON_DAYS, period), 1), np.cumsum(amounts, axis=-1)
+    start = min(max(_slots(365, period), 12), known, amounts.shape[-1])
+    last = np.maximum((totals > 0).argmax(axis=-1, keepdims=True), start - 1)  # Up to an order.
     first = np.take_along_axis(totals, last, axis=-1) / (last + 1)
     rate = _mean_of_averages(amounts, first, _RATE_HALF_LIVES, period)
     forecast = rate * _seasonal_ratio(totals, rate, horizon, period)
-    came = (totals[..., horizon:] - totals[..., :-horizon]) / horizon
-    errors = np.abs(came - forecast[..., :-horizon])
-    if not errors.shape[-1]:
+
+    def usual(errors: Floats, lag: int) -> Floats:
+        """Average the errors of forecasts that were made `lag` slots before they are known."""
+        first = errors[..., : start - lag].mean(axis=-1, keepdims=True)
+        averages = _mean_of_averages(errors, first, _SPREAD_HALF_LIVES, period)
+        return np.concatenate([first.repeat(lag, axis=-1), averages], axis=-1)
+
+    if start <= horizon:
         return forecast
-    first = errors[..., : start - horizon].mean(axis=-1, keepdims=True)
-    spread = _mean_of_averages(errors, first, _SPREAD_HALF_LIVES, period)
-    return forecast + _SPREADS * np.concatenate([first.repeat(horizon, axis=-1), spread], axis=-1)
+    came = (totals[..., horizon:] - totals[..., :-horizon]) / horizon
+    of_fortnights = usual(np.abs(came - forecast[..., :-horizon]), horizon)
+    of_slots = np.sqrt(usual((amounts[..., 1:] - forecast[..., :-1]) ** 2, 1))
+    return forecast + of_fortnights + of_slots
 
 
 def too_thin(amounts: Floats, period: Period | None) -> str | None:
     """Say why a level cannot follow this history, if it cannot."""
-    slot, orders, start = period or "slot", np.count_nonzero(amounts), _start(period)
-    if len(amounts) < start:
-        return f"a history of {len(amounts):,} {slot}s is too short to follow, which takes {start}"
+    slot, orders, fewest = period or "slot", np.count_nonzero(amounts), _slots(_FEWEST_DAYS, period)
+    if len(amounts) < fewest:
+        return f"a history of {len(amounts):,} {slot}s is too short to follow, which takes {fewest}"
     if orders < _FEWEST_ORDERS:
         return (
             f"a history with demand in only {orders} of its {slot}s is too thin to follow, "
@@ -65,10 +70,6 @@ def too_thin(amounts: Floats, period: Period | None) -> str | None:
 
 def _slots(days: float, period: Period | None) -> int:
     return round(days * IN_A_YEAR[period or "day"] / IN_A_YEAR["day"])
-
-
-def _start(period: Period | None) -> int:
-    return max(_slots(_START_DAYS, period), 6)
 
 
 def _mean_of_averages(

@@ -40,11 +40,13 @@ class Stockist:
     demand: Floats
     stock: Stock
     period: Period | None
+    history_slots: int | None = None
+    """How many of the slots are the history on which the deal is made, if not all."""
 
     @cached_property
     def index(self) -> Floats:
         """[slot]: the index of demand."""
-        return demand_index(self.demand, self.period)
+        return demand_index(self.demand, self.period, self.history_slots or len(self.demand))
 
     @cached_property
     def in_transit(self) -> Floats:
@@ -111,7 +113,11 @@ class Exposure:
         constant = _rounded_up(constant, self.cover * self._mean_index)
         level = self.cover * float(self.stockist.index[-1]) + constant
         return OrderRule(
-            smoothing=self.smoothing, order_up_to=level, cover=self.cover, constant=constant
+            smoothing=self.smoothing,
+            order_up_to=level,
+            cover=self.cover,
+            constant=constant,
+            history_slots=self.stockist.history_slots or len(self.stockist.demand),
         )
 
     @property

@@ -158,7 +158,10 @@ class StockObjective(Objective):
         """
         whole, stock, smoothing = self._stockist, self._stock, terms.smoothing or 1.0
         seen = earlier_slots(len(whole.demand), whole.period)
-        earlier = replace(whole, demand=whole.demand[:seen])
+        earlier, whole = (
+            replace(whole, demand=whole.demand[:seen]),
+            replace(whole, history_slots=seen),
+        )
         if not earlier.demand.any() or seen <= 2 * stock.transit_time:
             return None
         quoted, usual = self._answers[terms].lateness, self._answers[self.baseline].lateness

@@ -201,6 +201,8 @@ def backtest(book: Book, line: int) -> Trial:
     whole = _setting(_Unnegotiable(book))
     start, end = int(whole.lined_up.starts[line]), int(whole.lined_up.ends[line])
     seen = earlier_slots(end - start, book.period)
+    terms = _rule(book.lines[line].terms)
+    book = book.with_terms(line, replace(terms, history=terms.history[:seen]))  # For the index.
     earlier = _Setting(whole.shop.until(start + seen), whole.lined_up)
     if not earlier.shop.demand.any(axis=1).all():
         raise UnmeetableTermsError("the earlier part of a history holds no orders.")
