@@ -206,8 +206,7 @@ def decay_rate(demand: RecurrentChain, capacity: RecurrentChain) -> float:
 def observed_decay_rate(amounts: Floats, capacity: RecurrentChain) -> float:
     """Return θ for a series of orders, with Λ_D estimated from its totals over a few slots.
 
-    That is the estimator of Duffield and others (1995). With a capacity of 1, and orders of 2 in 40%
-    of slots, θ is ln(3/2):
+    With a capacity of 1, and orders of 2 in 40% of slots, θ is ln(3/2):
 
     >>> walk = 2.0 * (np.random.default_rng(0).random(200_000) < 0.4)
     >>> theta = observed_decay_rate(walk, RecurrentChain.of(MarkovProcess.constant(1)))
