@@ -1,12 +1,16 @@
-"""How well each company can estimate the other's costs from what crosses the wire.
+"""How well each company can estimate another's secrets from what crosses the wire.
+
+    python -m benchmarks.privacy [--parts PART ...]
 
 The estimator is given everything but the numbers that it fits: this code, the plant's tree, its
 lead times and its machines' failure rates. Everything runs in this process, on the example plants.
 """
 
+import argparse
 import itertools
 import time
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -14,12 +18,16 @@ from scipy.optimize import least_squares
 from buyer_agent.buyer import load_buyer
 from buyer_agent.contracts.deal import asking_rebate
 from buyer_agent.negotiation.kinds import negotiate
-from buyer_agent.negotiation.stock.rule import Exposure
+from buyer_agent.negotiation.stock.rule import Stockist
+from shared.demand.markov import MarkovProcess
 from shared.protocol import Savings
+from shared.terms import HistoryTerms
 from supplier_service import planning
 from supplier_service.access.policy import STRICT_LOOSEST
-from supplier_service.plant.book import Book
+from supplier_service.plant.book import Book, Line
 from supplier_service.plant.file import load_plant
+from supplier_service.plant.model import Plant
+from supplier_service.plant.site import Machine, Site
 from tests.stock_deals import plant_for, stock_buyer
 from tests.support import PAPER
 from tests.two_companies import generated
@@ -215,8 +223,9 @@ def stock_costs(buyer, recorded, outcome):
         held = []
         for terms in (buyer.terms, outcome.terms):
             lateness = recorded.quotes[terms].lateness
-            exposure = Exposure.of(buyer.history, stock, terms.smoothing, lateness)
-            held.append(exposure.mean_stock(exposure.order_up_to(stock.shortage_probability)))
+            stockist = Stockist(np.array(buyer.history), stock, terms.period)
+            exposure = stockist.exposure(terms.smoothing or 1.0, terms.cover, lateness)
+            held.append(exposure.mean_stock(exposure.rule()))
         return [extra / (held[1] - held[0])]
 
     def agreement(stock):
@@ -239,7 +248,83 @@ def stock_costs(buyer, recorded, outcome):
         )
 
 
-def main():
+def site_with(own, others):
+    """Return a site of one machine that makes 100 a day, with the curious buyer's line first."""
+    final = {"name": "final", "holding_cost": 1, "lead_time": 1, "machine": "line"}
+    part = {"name": "part", "feeds": "final", "holding_cost": 1, "lead_time": 3}
+    plant, lines = Plant(stages=[final, part]), []
+    for number, history in enumerate([own, *others]):
+        terms = HistoryTerms(
+            history=tuple(history.tolist()), stockout_probability=0.02, period="day"
+        )
+        lines.append(Line(str(number), "product", plant, terms))
+    machine = Machine(name="line", capacity=MarkovProcess.constant(100))
+    return Book(tuple(lines), Site(machines=[machine]))
+
+
+def orders(mean, seed):
+    history = generated("spells", 728, seed)
+    return history * mean / history.mean()
+
+
+def site_replies(book, smoothings=(0.5, 0.2, 0.05)):
+    """Return the savings and the worst backlog that are quoted for each smoothing."""
+    baseline = book.lines[0].terms
+    before = planning.quote(book, 0, baseline).cost
+    quotes = [planning.quote(book, 0, replace(baseline, smoothing=one)) for one in smoothings]
+    return np.array([(before - one.cost, one.lateness.backlogs[-1]) for one in quotes]).ravel()
+
+
+def neighbours():
+    print(
+        "One of four buyers on a machine, which knows the plant and the kind of the others' demand"
+    )
+    own, random = orders(15, seed=0), np.random.default_rng(0)
+
+    def others(load, seed):
+        return [orders(100 * load / 3, 3 * seed + number + 1) for number in range(3)]
+
+    # It simulates sites with other draws of that demand, and takes those whose replies are nearest.
+    loads = random.uniform(0.2, 0.7, 240)
+    seen = np.array([site_replies(site_with(own, others(x, n))) for n, x in enumerate(loads)])
+    scaled = (seen - seen.mean(axis=0)) / seen.std(axis=0)
+    distances = np.linalg.norm(scaled[:40, None] - scaled[None, 40:], axis=2)
+    guesses = np.median(loads[40:][distances.argsort(axis=1)[:, :7]], axis=1)
+    error, blind = (100 * np.abs(guess - loads[:40]).mean() for guess in (guesses, 0.45))
+    print(f"  The others' load is {error:.0f} points out from 3 replies, and {blind:.0f} from none")
+
+    changed = []
+    for number, load in enumerate(loads[:40]):
+        book = site_with(own, others(load, number))
+        signed = book.with_terms(1, replace(book.lines[1].terms, smoothing=0.3))
+        changed.append(site_replies(signed, [0.5])[0] != seen[number, 0])
+    print(f"  A repeated question shows that another has signed in {np.mean(changed):.0%} of sites")
+
+    # Only without --strict: it makes up histories with one large order, each in another week.
+    fits = []
+    for seed in range(5):
+        theirs, costs = others(0.6, seed), []
+        for week in range(8, 100, 2):
+            probe = np.full(728, 1.0)
+            probe[7 * week + 3] = 300
+            costs.append(site_replies(site_with(probe, theirs), [0.05])[0])
+        weekly = np.sum(theirs, axis=0).reshape(-1, 7).sum(axis=1)[8:100:2]
+        fits.append(np.corrcoef(costs, weekly)[0, 1])
+    print(f"  Made-up histories give their weekly totals with a correlation of {np.mean(fits):.2f}")
+
+
+def covers():
+    print("A buyer whose level follows demand")
+    history, asked = generated("spells", 1_095, seed=0), []
+    for holding_cost, transit in itertools.product((0.2, 0.6), (1, 3, 7)):
+        buyer = stock_buyer(history, holding_cost, transit_time=transit)
+        buyer = type(buyer)(**buyer.model_dump(exclude_none=True), period="day", follow=True)
+        rule = negotiate(buyer, Recorder(plant_for(history))).order_rule
+        asked.append(abs(rule.constant) / rule.order_up_to)
+    print(f"  Cover × index gives its level within {max(asked):.0%}")
+
+
+def paper():
     print("The paper's buyer, on the example's three machines")
     buyer, supplier = load_buyer(PAPER / "buyer.toml"), Recorder(load_plant(PAPER / "plant.toml"))
     negotiate(buyer, supplier)
@@ -252,11 +337,21 @@ def main():
     share = supplier.savings(buyer.terms, easiest) / planning.cost(supplier.plant, buyer.terms)
     print(f"  Level orders at ε = {STRICT_LOOSEST} save {share:.0%} of the supplier's whole cost")
 
+
+def stocks():
     history = generated("spells", 2_190, seed=0)
     buyer, supplier = stock_buyer(history, holding_cost=0.6), Recorder(plant_for(history))
     print(f"A buyer with six years of days, on one machine and a part: {buyer.stock}")
     stock_costs(buyer, supplier, negotiate(buyer, supplier))
     what_a_buyer_learns(supplier, buyer.terms, BUDGETS)
+
+
+def main():
+    parts = {part.__name__: part for part in (paper, stocks, covers, neighbours)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    for name in parser.parse_args().parts:
+        parts[name]()
     print(f"{time.process_time():.0f} s of processor time")
 
 
