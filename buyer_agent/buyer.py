@@ -38,7 +38,7 @@ _PerState = Annotated[tuple[Amount, ...], Field(max_length=MAX_STATES)]
 _FIRST_FIELDS = {"product", "least_levels", "greatest_levels", "service", "state_rule"}
 """The optional fields of the first format, which a fingerprint counts even if they are None."""
 _FEW_SHORTAGES = 5
-_GREATEST_MARGIN = 10
+MAX_MARGIN = 10
 _PER_STATE_KEYS = ("adjustment_costs", "least_levels", "greatest_levels")
 
 
@@ -70,7 +70,7 @@ class Stock(Model):
     storage: Amount | None = None
     pack_size: Annotated[Amount, Field(ge=MIN_MEAN_DEMAND)] | None = None
 
-    margin: Annotated[Amount, Field(le=_GREATEST_MARGIN)] | None = None
+    margin: Annotated[Amount, Field(le=MAX_MARGIN)] | None = None
     """The share by which the order-up-to level is raised, as a backtest may advise."""
 
     def too_short(self, periods: int, unit: str) -> str | None:

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from buyer_agent.actions.agent import Agent, UnsavedError
 from buyer_agent.buyer import Buyer, load_product
 from buyer_agent.contracts.deal import Deal
+from buyer_agent.negotiation.kinds import kind_of
 from buyer_agent.negotiation.results import OnRound
 from shared.errors import ServiceError, SupplyContractsError
 
 NOT_REACHED = "Interrupted before this product was negotiated; run the same command again."
+_HELD = "Not signed, since it is dormant. To sign it all the same, add --sign-dormant."
 
 
 @dataclass(frozen=True)
@@ -40,21 +42,29 @@ class Catalogue:
 
 
 def negotiate_product(agent: Agent, path: Path, buyer: Buyer, on_round: OnRound) -> Deal:
-    """Negotiate one file. Unless it is to be signed, nothing is read from its records or saved."""
-    if agent.sign:
-        return agent.deal(path, buyer, on_round)
-    return Deal(buyer, agent.explore(path, buyer, on_round))
+    """Negotiate one file. Unless it is to be signed, nothing is resumed or saved."""
+    return (agent.deal if agent.sign else agent.preview)(path, buyer, on_round)
 
 
 def negotiate_catalogue(
-    agent: Agent, files: dict[str, Path], *, jobs: int, on_done: Callable[[], object]
+    agent: Agent,
+    files: dict[str, Path],
+    *,
+    jobs: int,
+    sign_dormant: bool,
+    on_done: Callable[[], object],
 ) -> Catalogue:
-    """Negotiate each file. Ctrl-C lets the calls in hand finish, and starts no others."""
-    unsaved = []
+    """Negotiate each file. Ctrl-C lets the calls in hand finish, and starts no others.
+
+    Nobody reads each product's warnings first, so a dormant one is signed only if that is asked.
+    """
+    unsaved, wary = [], replace(agent, sign=False, renew=False, starts=None, ends=None)
 
     def attempt(path: Path) -> Deal | SupplyContractsError | None:
         try:
-            deal = agent.deal(path, load_product(path))
+            buyer = load_product(path)
+            held = agent.sign and not sign_dormant and kind_of(buyer).dormancy()
+            deal = (wary if held else agent).deal(path, buyer)
         except UnsavedError as error:
             unsaved.append(f"{path}: {error}")
             return error.deal
@@ -62,6 +72,8 @@ def negotiate_catalogue(
             return error
         except KeyboardInterrupt:
             return None
+        if held and deal.outcome.improved and not deal.contract:
+            deal = replace(deal, findings=(*deal.findings, _HELD))
         return None if deal.interrupted and not deal.outcome.improved else deal
 
     with ThreadPoolExecutor(jobs) as pool:

@@ -1,6 +1,7 @@
 """`buyer-agent terms` and `negotiate`."""
 
 import os
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +10,7 @@ import typer
 
 from buyer_agent.negotiation import MAX_ROUNDS, Method
 from shared.errors import InputError
-from shared.terminal import JsonFlag, print_json, progress_bar, tell
+from shared.terminal import JsonFlag, date_option, print_json, progress_bar, tell
 
 if TYPE_CHECKING:
     from buyer_agent.actions.agent import Agent
@@ -46,6 +47,16 @@ def negotiate(
         bool,
         typer.Option("--renew", help="With --sign: sign again, though a contract is in force."),
     ] = False,
+    starts: Annotated[date | None, date_option("With --sign: the first day, if not today.")] = None,
+    ends: Annotated[
+        date | None, date_option("With --sign: the last day. Levels that follow get a year.")
+    ] = None,
+    sign_dormant: Annotated[
+        bool,
+        typer.Option(
+            "--sign-dormant", help="For a folder: also sign products with no recent or few orders."
+        ),
+    ] = False,
     as_json: JsonFlag = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a page for a manager.")
@@ -79,15 +90,21 @@ def negotiate(
 
     if renew and not sign:
         raise InputError("--renew signs a new contract; give --sign too.")
+    if sign_dormant and not sign:
+        raise InputError("--sign-dormant widens what is signed; give --sign too.")
     key = os.environ.get(KEY_VARIABLE, "")
     with SupplierClient(supplier, key=key, ca_file=ca_file) as client:
         for warning in client.warnings:
             tell(f"Warning: {warning}")
-        agent = Agent(client, method, max_rounds, sign, renew, on_wait=tell)
+        agent = Agent(
+            client, method, max_rounds, sign, renew, on_wait=tell, starts=starts, ends=ends
+        )
         if path.is_dir():
-            done = run_catalogue(agent, path, as_json, report, csv, jobs or _JOBS)
-        elif (csv or jobs) and path.exists():
-            raise InputError(f"{path}: is one file, and --csv and --jobs are for a folder.")
+            done = run_catalogue(agent, path, as_json, report, csv, jobs or _JOBS, sign_dormant)
+        elif (csv or jobs or sign_dormant) and path.exists():
+            raise InputError(
+                f"{path}: is one file, and --csv, --jobs and --sign-dormant are for a folder."
+            )
         else:
             done = run_product(agent, path, as_json, report)
     if not done:
@@ -124,7 +141,13 @@ def run_product(
 
 
 def run_catalogue(
-    agent: "Agent", folder: Path, as_json: bool, report: Path | None, csv: Path | None, jobs: int
+    agent: "Agent",
+    folder: Path,
+    as_json: bool,
+    report: Path | None,
+    csv: Path | None,
+    jobs: int,
+    sign_dormant: bool,
 ) -> bool:
     """Negotiate and show a folder, and return whether every product came to its end."""
     from buyer_agent.actions.negotiate import negotiate_catalogue
@@ -137,7 +160,9 @@ def run_catalogue(
     check_outputs([report, csv], inputs=list(files.values()))
     records = records_folder(folder)
     with progress_bar(len(files)) as advance:
-        catalogue = negotiate_catalogue(agent, files, jobs=jobs, on_done=advance)
+        catalogue = negotiate_catalogue(
+            agent, files, jobs=jobs, sign_dormant=sign_dormant, on_done=advance
+        )
     for failure in catalogue.unsaved:
         tell(failure)
     if resumed := sum(deal.resumed for deal in catalogue.deals.values()):

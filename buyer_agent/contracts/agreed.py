@@ -6,7 +6,7 @@ AGREED is a contract's copy, a product's folder of them, a folder of such folder
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -23,21 +23,13 @@ from buyer_agent.contracts.records import (
     with_its_fellows,
 )
 from buyer_agent.negotiation.kinds import kind_of
-from buyer_agent.negotiation.ordering import Agreed
-from buyer_agent.negotiation.results import OrderRule
+from buyer_agent.negotiation.ordering import Agreed, Particulars
 from shared.contracts import term
 from shared.errors import InputError
 from shared.files.reading import composed, read_json, validated
-from shared.model import Model
-from shared.protocol import Lateness
 from shared.terms import terms_in
 
 _NO_CONTRACT = "No contract has been signed, so this is by your starting terms."
-
-
-class _Rule(Model):
-    order_rule: OrderRule | None
-    lateness: Lateness | None
 
 
 @dataclass(frozen=True)
@@ -93,8 +85,9 @@ class Agreements:
         if path.name == PROGRESS:
             content, unsigned = _starting_terms(content, buyer, path), _NO_CONTRACT
         terms = terms_in(content, path)
-        saved = validated(_Rule, {key: content.get(key) for key in _Rule.model_fields}, path)
-        rule = kind_of(buyer).agreed(terms, saved.order_rule, saved.lateness, str(path))
+        known = (copy.document if copy else {}) | content  # The supplier's copy lacks the rule.
+        given = validated(Particulars, {k: known.get(k) for k in Particulars.model_fields}, path)
+        rule = kind_of(buyer).agreed(terms, given, str(path))
         current = term.in_force(found.held, day)
         if copy is None:
             if current:
@@ -161,6 +154,7 @@ def _starting_terms(content: Any, buyer: Buyer, path: Path) -> dict[str, Any]:
         "terms": buyer.terms,
         "order_rule": outcome.baseline_order_rule,
         "lateness": outcome.baseline_lateness,
+        "level_for": outcome.level_for,
     }
 
 
@@ -171,7 +165,4 @@ def contract_in(content: Any) -> Any:
     return content if "id" in content and "signed_at" in content else content.get("contract")
 
 
-def load_agreed(path: Path, buyer: Buyer, product: str) -> Agreed:
-    """Return what the buyer is to order by."""
-    found = Agreements(path).of(Path(f"{product}.toml"), buyer, product)
-    return replace(found.rule, warnings=found.rule.warnings + found.warnings * bool(found.copy))
+

@@ -27,7 +27,7 @@ from shared.protocol import Contract, Ending
 
 _FOLDER = "contracts"
 COPIES, PROGRESS = "contract-*.json", "progress.json"
-OWN_KEYS = ("supplier", "number", "orders", "state_rule", "order_rule", "checksum")
+OWN_KEYS = ("supplier", "number", "orders", "state_rule", "order_rule", "level_for", "checksum")
 """What the buyer's copy adds to a contract, and the supplier never sees."""
 _FULL = {errno.ENOSPC, errno.EDQUOT}
 _LOCK_POLL_SECONDS = 0.1

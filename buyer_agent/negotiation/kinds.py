@@ -7,21 +7,29 @@ pays for smoother orders or a looser promise in stock. `kind_of` alone asks whic
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from buyer_agent.buyer import Buyer, Stock
+from buyer_agent.buyer import MAX_MARGIN, Buyer, Stock
 from buyer_agent.negotiation import MAX_ROUNDS, Method
 from buyer_agent.negotiation.objective import Objective
-from buyer_agent.negotiation.ordering import Agreed, AgreedLevels, AgreedRule, StockPath
+from buyer_agent.negotiation.ordering import (
+    Agreed,
+    AgreedLevels,
+    AgreedRule,
+    Particulars,
+    StockPath,
+)
 from buyer_agent.negotiation.paper.descent import Descent
-from buyer_agent.negotiation.results import OnRound, OrderRule, Outcome, QuotingSupplier, Supplier
+from buyer_agent.negotiation.results import OnRound, Outcome, QuotingSupplier, Supplier
 from buyer_agent.negotiation.stock.rule import rule_for
 from buyer_agent.negotiation.stock.search import StockObjective
+from shared.contracts.statement import chance_of
+from shared.demand.series import Series
 from shared.errors import InputError
 from shared.model import Model
-from shared.protocol import Lateness
-from shared.report.numbers import amount, percent
+from shared.report.numbers import amount, fill_rate, percent
 from shared.terms import Terms
 
 GUESSED_COSTS = (
@@ -29,6 +37,10 @@ GUESSED_COSTS = (
     "make you hold, which can cost more than the supplier saves. Unless you can reshape your "
     "demand itself, run fit with --holding-cost."
 )
+_SAME_LEVEL = 0.01
+_UNLIKELY, _SPELL = 0.05, 2
+"""A backtest's miss is put down to chance unless a kept promise does as badly this seldom, with
+misses in spells of this mean length."""
 _OTHER_FILE = "give the buyer file with which these terms were negotiated"
 
 
@@ -84,15 +96,28 @@ class Kind(ABC):
     def instructions(self, outcome: Outcome) -> list[str]:
         """Tell the buyer what to order, in words."""
 
-    @abstractmethod
     def warnings(self, outcome: Outcome) -> list[str]:
         """Say why a deal may be worth less than its figures."""
+        dormant = [f"This product is dormant: {why}." for why in [self.dormancy()] if why]
+        return mistaken_promise(self.buyer.stockout_probability) + dormant
 
     @abstractmethod
-    def agreed(
-        self, terms: Terms, rule: OrderRule | None, lateness: Lateness | None, place: str
-    ) -> Agreed:
+    def agreed(self, terms: Terms, given: Particulars, place: str) -> Agreed:
         """Return what to order by, or raise if the document at `place` is not this buyer's."""
+
+    @abstractmethod
+    def with_stock(self, refusal: InputError) -> "StockBuyer":
+        """Return the buyer, for a use that only one with `[stock]` has, or raise `refusal`."""
+
+    @abstractmethod
+    def dormancy(self) -> str | None:
+        """Say why a catalogue should not sign for this product unasked, if it should not."""
+
+    @cached_property
+    def series(self) -> Series:
+        """The history in the buyer's file, which may be empty."""
+        buyer = self.buyer
+        return Series(np.array(buyer.history or (), float), buyer.known_period, buyer.first_date)
 
     def details(self, outcome: Outcome) -> dict[str, object]:
         """Return what the buyer's copy adds to a contract, so that it can be carried out."""
@@ -100,6 +125,7 @@ class Kind(ABC):
             "state_rule": self.buyer.state_rule,
             "order_rule": outcome.order_rule,
             "lateness": outcome.lateness,
+            "level_for": outcome.level_for,
         }
         dumps = {key: p.model_dump(mode="json", exclude_none=True) for key, p in parts.items() if p}
         return {"orders": self.instructions(outcome), **dumps}
@@ -124,18 +150,22 @@ class PaperBuyer(Kind):
 
     def warnings(self, outcome: Outcome) -> list[str]:
         guessed = [GUESSED_COSTS] if self.buyer.state_rule else []
-        return guessed + mistaken_promise(self.buyer.stockout_probability)
+        return guessed + super().warnings(outcome)
 
-    def agreed(
-        self, terms: Terms, rule: OrderRule | None, lateness: Lateness | None, place: str
-    ) -> Agreed:
+    def agreed(self, terms: Terms, given: Particulars, place: str) -> Agreed:
         agreed, own = terms.demand, self.buyer.demand
         if terms.history:
             raise InputError("is for a buyer with [stock]", place=place, remedy=_OTHER_FILE)
         if len(agreed.levels) != len(own.levels) or np.abs(agreed.matrix - own.matrix).max() > 1e-6:
             cause = "has other states than the buyer file"
             raise InputError(cause, place=place, remedy=_OTHER_FILE)
-        return AgreedLevels(terms, [], self.buyer.state_rule)
+        return AgreedLevels(terms, self.series, [], self.buyer.state_rule)
+
+    def with_stock(self, refusal: InputError) -> "StockBuyer":
+        raise refusal
+
+    def dormancy(self) -> str | None:
+        return self.buyer.hold
 
 
 @dataclass(frozen=True)
@@ -160,34 +190,89 @@ class StockBuyer(Kind):
         rule, pack_size = outcome.order_rule, outcome.terms.pack_size
         if not rule:  # The search was cut short before its first answer.
             return []
+        level, moving = amount(rule.order_up_to, 5), []
+        if rule.cover and rule.constant is not None:
+            sign = "plus" if rule.constant >= 0 else "less"
+            level, moving = (
+                "your level",
+                [
+                    f"The level follows demand: it is {amount(rule.cover)} times the index of your "
+                    f"demand, {sign} {amount(abs(rule.constant), 5)}. At the end of your "
+                    f"history that is {level}; buyer-agent order --history gives today's."
+                ],
+            )
         share = "" if rule.smoothing == 1 else f"{rule.smoothing:g} of "
         packs = f", to the nearest pack of {amount(pack_size, 9)}" if pack_size else ""
         return [
             f"After each {self.buyer.slot}'s demand, order {share}the gap between "
-            f"{amount(rule.order_up_to, 5)} and your position{packs}.",
+            f"{level} and your position{packs}.",
+            *moving,
             "Your position is your stock on hand, plus all that you have ordered and not received, "
             "less any demand that you have not met. buyer-agent order does the sum.",
         ]
 
     def warnings(self, outcome: Outcome) -> list[str]:
-        warnings, unit = mistaken_promise(self.buyer.stockout_probability), self.buyer.slot
-        if not outcome.order_rule:
+        warnings = super().warnings(outcome) + self.series.misleading()
+        warnings += self.stock.doubts(len(self.history), self.buyer.slot)
+        if not (test := outcome.backtest) or not (breaches := self.breaches(outcome)):
             return warnings
-        target = self.stock.shortage_probability
-        warnings += self.stock.doubts(len(self.history), unit)
-        if outcome.backtest and (unseen := outcome.backtest.shortages) > 2 * target:
-            warnings.append(
-                f"A level set on the first half of your history would have run short in about "
-                f"{percent(unseen)} of {unit}s in the second, against a target of "
-                f"{percent(target)}. Your demand has changed, or its peaks are too few to go by; "
-                "fit and negotiate again as orders come in."
+        remedies = []
+        if "buyer" in breaches and test.margin:
+            # The backtest's levels had the file's margin already.
+            margin = math.ceil(100 * (1 + (self.stock.margin or 0)) * (1 + test.margin) - 100.001)
+            remedies.append(
+                f"A level {test.margin:.0%} higher would have kept your target: put "
+                f"margin = {margin / 100:g} under [stock], and negotiate again."
+                if margin <= 100 * MAX_MARGIN
+                else "No margin would have kept your target."
             )
-        return warnings
+        if "supplier" in breaches:
+            remedies.append("Ask the supplier to backtest its plan, which may advise it a margin.")
+        if not self.buyer.follow:
+            remedies.append("Levels that follow demand (fit --follow) often mend this.")
+        return [
+            *warnings,
+            f"On the later {self.buyer.slot}s of your history, a deal made on the earlier ones "
+            f"broke its promise: {', and '.join(breaches.values())}. {' '.join(remedies)}".strip(),
+        ]
 
-    def agreed(
-        self, terms: Terms, rule: OrderRule | None, lateness: Lateness | None, place: str
-    ) -> Agreed:
+    def breaches(self, outcome: Outcome) -> dict[str, str]:
+        """Say how the "supplier" and the "buyer" missed in the backtest, if by more than chance."""
+        if not (test := outcome.backtest):
+            return {}
+        terms, slots, found = outcome.terms, f"{self.buyer.slot}s", {}
+
+        def missed(share: float | None, allowed: float | None) -> bool:
+            if share is None or allowed is None or share <= allowed:
+                return False
+            return (
+                chance_of(max(round(share * test.slots), 1), test.slots, allowed, _SPELL)
+                < _UNLIKELY
+            )
+
+        if missed(test.stockout_probability, chance := terms.stockout_probability):
+            found["supplier"] = (
+                f"the supplier ran out in {percent(test.stockout_probability or 0)} of {slots}, "
+                f"against {percent(chance or 0)}"
+            )
+        elif (
+            terms.fill_rate
+            and test.fill_rate is not None
+            and missed(1 - test.fill_rate, 1 - terms.fill_rate)
+        ):
+            found["supplier"] = (
+                f"the supplier's fill rate was {fill_rate(test.fill_rate)}, "
+                f"against {fill_rate(terms.fill_rate)}"
+            )
+        if missed(test.shortages, target := self.stock.shortage_probability):
+            found["buyer"] = (
+                f"you ran short in {percent(test.shortages)} of {slots}, against {percent(target)}"
+            )
+        return found
+
+    def agreed(self, terms: Terms, given: Particulars, place: str) -> Agreed:
         """The supplier's own copy lacks the level, which is then worked out anew."""
+        rule, lateness = given.order_rule, given.lateness
         if not terms.history or not (rule or lateness):
             remedy = (
                 "give your copy of the contract, or what negotiate --json printed for a buyer "
@@ -201,15 +286,57 @@ class StockBuyer(Kind):
         if terms.pack_size != self.stock.pack_size:
             cause = "has another pack_size than the buyer file"
             raise InputError(cause, place=place, remedy="negotiate again")
-        own_rule, warnings = rule_for(terms, self.stock, lateness), []
-        rule, level = rule or own_rule, own_rule.order_up_to
-        if not math.isclose(rule.order_up_to, level, rel_tol=1e-3):
-            warnings.append(
-                f"{place} orders up to {amount(rule.order_up_to, 5)}, but the transit_time and "
-                f"shortage_probability in your buyer file call for {amount(level, 5)}; "
+        warnings = self._other_settings(terms, given, place)
+        # Contracts from before there were signatures had no margin either, and keep their rule.
+        margin = bool(given.signature or terms.index)
+        rule = rule or rule_for(terms, self.stock, lateness, margin=margin)
+        past = Series(np.array(terms.history), self.series.period, terms.first_date)
+        if longer := self._continuing(past):
+            return AgreedRule(terms, longer, warnings, self.stock, rule, lateness)
+        warnings.append(
+            f"{place} was negotiated on another history than your buyer file has; "
+            "check that it is for this product."
+        )
+        return AgreedRule(terms, past, warnings, self.stock, rule, lateness)
+
+    def _other_settings(self, terms: Terms, given: Particulars, place: str) -> list[str]:
+        """Warn if the buyer file has changed, since the deal, in what the level rests on."""
+        if settings := given.level_for:
+            return [
+                f"{place} has a level for a {key} of {was:g}, but your buyer file has {now:g}; "
                 "negotiate again."
-            )
-        return AgreedRule(terms, warnings, self.stock, rule, lateness, self.buyer.known_period)
+                for key, was in settings
+                if (now := getattr(self.stock, key) or 0) != was
+            ]
+        if not (rule := given.order_rule) or rule.cover:
+            return []
+        level = rule_for(terms, self.stock, given.lateness, margin=False).order_up_to
+        if math.isclose(rule.order_up_to, level, rel_tol=_SAME_LEVEL):
+            return []
+        return [
+            f"{place} orders up to {amount(rule.order_up_to, 5)}, but the transit_time and "
+            f"shortage_probability in your buyer file call for {amount(level, 5)}; negotiate again."
+        ]
+
+    def _continuing(self, agreed: Series) -> Series | None:
+        """Return the agreed history and then the file's later slots, if the file continues it.
+
+        Since the deal, the file may have dropped its oldest slots and left a few orders out.
+        """
+        own, first = self.series, agreed.first_date
+        start = agreed.slot(own.first_date) if first and own.first_date not in {None, first} else 0
+        if start is None or len(own.amounts) < len(common := agreed.amounts[start:]):
+            return None
+        if np.count_nonzero(own.amounts[: len(common)] != common) > len(self.buyer.leave_out):
+            return None
+        amounts = np.append(agreed.amounts, own.amounts[len(common) :])
+        return Series(amounts, own.period, first or own.first_date)
+
+    def with_stock(self, refusal: InputError) -> "StockBuyer":
+        return self
+
+    def dormancy(self) -> str | None:
+        return self.buyer.hold or self.series.dormancy()
 
     def paths(self, outcome: Outcome) -> dict[str, StockPath]:
         """Return the history "Before" the deal and, if there is a deal, "After" it."""
@@ -217,9 +344,9 @@ class StockBuyer(Kind):
             ("Before", self.buyer.terms, outcome.baseline_order_rule, outcome.baseline_lateness),
             ("After", outcome.terms, outcome.order_rule, outcome.lateness),
         )
-        period = self.buyer.known_period
+        series = self.series
         return {
-            title: AgreedRule(terms, [], self.stock, rule, late, period).path(self.history)
+            title: AgreedRule(terms, series, [], self.stock, rule, late).path(series.amounts)
             for title, terms, rule, late in sides[: 1 + outcome.improved]
             if rule
         }

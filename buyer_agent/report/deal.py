@@ -4,6 +4,7 @@
 """
 
 from abc import ABC, abstractmethod
+from datetime import date
 from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -12,6 +13,7 @@ from buyer_agent.contracts.deal import Deal, asking_rebate
 from buyer_agent.negotiation.kinds import Kind, PaperBuyer, StockBuyer, kind_of
 from buyer_agent.negotiation.ordering import StockPath
 from buyer_agent.negotiation.results import Round
+from shared.contracts.term import span
 from shared.protocol import Counteroffer
 from shared.report.numbers import amount, fill_rate, per_period, percent, probability
 from shared.report.table import TextTable
@@ -40,6 +42,7 @@ class View(ABC, Generic[K]):
 
     template: ClassVar[str]
     converged: ClassVar[str]
+    nothing: ClassVar[str]
     kept: ClassVar[str]
     footnote: ClassVar[tuple[str, ...]] = ()
 
@@ -62,12 +65,21 @@ class View(ABC, Generic[K]):
     def headline(self) -> str:
         """Give the result in a sentence."""
         if not self.outcome.improved:
-            return self.kept
+            return f"{self.nothing}{'' if self.deal.in_force else self.kept}.{self.caveat()}"
         saved = per_period(self.outcome.net_savings, self.buyer.known_period)
         return (
             f"New terms save the two companies {saved}: "
             f"the supplier saves {amount(self.outcome.supplier_savings)}, and {self.own_cost()}."
+            f"{self.caveat()}"
         )
+
+    def caveat(self) -> str:
+        """Return what the headline must add, after a space, if a backtest broke the promise."""
+        return ""
+
+    def backtest(self) -> list[str]:
+        """Say how such a deal fared on slots that it had not seen, if that was tried."""
+        return []
 
     def stop(self) -> str:
         """Say why the search ended."""
@@ -75,6 +87,8 @@ class View(ABC, Generic[K]):
 
     def service(self) -> str:
         """Say what stays the same, and what service is promised."""
+        if self.deal.in_force and not self.outcome.improved:
+            return "Keep ordering by your contract, and not by these figures."
         buyer, terms = self.buyer, self.outcome.terms
         chances = buyer.stockout_probability, terms.stockout_probability
         promises = (
@@ -114,6 +128,17 @@ class View(ABC, Generic[K]):
             return f"Not signed. At these terms you would ask for a rebate of {gain}."
         return f"Not signed. Adding --sign would ask for a rebate of {gain}."
 
+    def promise(self) -> dict[str, float | None]:
+        """Return the promise and smoothing of the terms found, or of the contract that stays."""
+        stays = self.deal.in_force if not self.outcome.improved else None
+        terms = stays.document["terms"] if stays else dict(self.outcome.terms)
+        return {key: terms.get(key) for key in ("stockout_probability", "fill_rate", "smoothing")}
+
+    def ends(self) -> date | None:
+        """Return the last day of the contract that was signed, or else of the one in force."""
+        contract = self.deal.contract or self.deal.in_force
+        return span(contract).last if contract else None
+
     def status(self) -> str:
         """Give the product's standing in a word or two."""
         if not self.outcome.improved:
@@ -128,7 +153,7 @@ class PaperView(View[PaperBuyer]):
 
     template = "states.html"
     converged = "Converged: what is left to gain is within the noise of the supplier's figures."
-    kept = "Nothing was found that beats your starting terms, so they are kept."
+    nothing, kept = "Nothing was found that beats your starting terms", ", so they are kept"
     footnote = ("A price is what one more unit, ordered in that state, costs the supplier.", "")
 
     @staticmethod
@@ -162,7 +187,7 @@ class StockView(View[StockBuyer]):
 
     template = "stock.html"
     converged = "Converged: no nearby smoothing or promise was found to be better."
-    kept = "No terms were found that pay for the two companies, so yours are kept."
+    nothing, kept = "No terms were found that pay for the two companies", ", so yours are kept"
 
     @cached_property
     def paths(self) -> dict[str, StockPath]:
@@ -186,6 +211,43 @@ class StockView(View[StockBuyer]):
         cost = self.outcome.adjustment_cost
         return f"your own stock costs you {amount(abs(cost))} {'more' if cost >= 0 else 'less'}"
 
+    def caveat(self) -> str:
+        if not (breaches := self.kind.breaches(self.outcome)):
+            return ""
+        return f" But in a backtest the promise was broken: {', and '.join(breaches.values())}."
+
+    def backtest(self) -> list[str]:
+        test, terms, slots = self.outcome.backtest, self.outcome.terms, f"{self.buyer.slot}s"
+        if not test:
+            return []
+        target = percent(self.kind.stock.shortage_probability)
+        subject = (
+            "such a deal" if self.outcome.improved else "your starting terms, with a fixed level"
+        )
+        short = percent(test.shortages)
+        lines = [
+            f"Backtest: {subject}, set on the first {test.seen:,} {slots} alone and "
+            f"carried out on the other {test.slots:,}.",
+            f"You ran short in {short} of those {slots}; your target is {target}.",
+        ]
+        if terms.stockout_probability and test.stockout_probability is not None:
+            lines.append(
+                f"The supplier ran out in {percent(test.stockout_probability)}; "
+                f"it promises {percent(terms.stockout_probability)}."
+            )
+        if terms.fill_rate and test.fill_rate is not None:
+            rates = fill_rate(test.fill_rate), fill_rate(terms.fill_rate)
+            lines.append(f"The supplier's fill rate was {rates[0]}; it promises {rates[1]}.")
+        if test.net_savings is None:
+            lines.append(
+                "The supplier gave no backtest, so it was taken to be as late as it quoted."
+            )
+        elif self.outcome.improved:
+            result = "saved" if test.net_savings >= 0 else "lost"
+            sum_ = per_period(abs(test.net_savings), self.buyer.known_period)
+            lines.append(f"The two companies {result} {sum_}.")
+        return lines
+
     def _figures(self, path: StockPath) -> dict[str, str]:
         terms, rule, unit, figures = path.agreed.terms, path.agreed.rule, self.buyer.slot, {}
         if terms.stockout_probability:
@@ -194,7 +256,7 @@ class StockView(View[StockBuyer]):
             figures["Supplier's fill rate"] = fill_rate(terms.fill_rate)
         return figures | {
             "Smoothing": amount(rule.smoothing),
-            "Order-up-to level": amount(rule.order_up_to, 5),
+            "Order-up-to level": amount(rule.order_up_to, 5) + " now" * path.agreed.moves,
             "Standard deviation of orders": amount(round(float(path.orders.std()), 9)),
             "Your mean stock": amount(path.mean_stock),
             "Your highest stock": amount(path.peak_stock),

@@ -1,20 +1,27 @@
 """Show a negotiation, of one product or a catalogue: in a terminal, as JSON and as CSV."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from buyer_agent.actions.negotiate import NOT_REACHED, Catalogue
 from buyer_agent.buyer import Buyer
 from buyer_agent.contracts.deal import Deal
 from buyer_agent.negotiation.results import Round
 from buyer_agent.report.deal import figure, round_cells, view_of
+from buyer_agent.report.orders import tell_each
 from shared.errors import InputError, SupplyContractsError
-from shared.report.numbers import amount
-from shared.report.table import Cell, TextTable, csv_text, show_table
+from shared.report.numbers import amount, fill_rate, probability
+from shared.report.table import TextTable, csv_text, show_table
+from shared.tables.reading_log import counted
 from shared.terminal import drop_output, print_json, say, tell, warn
 
-_MOST_NAMED = 3
+_PROMISE: tuple[tuple[str, str, Callable[[float], str]], ...] = (
+    ("stockout_probability", "Stockouts", probability),
+    ("fill_rate", "Fill rate", fill_rate),
+    ("smoothing", "Smoothing", amount),
+)
 
 
 def show_round(buyer: Buyer, row: Round, *, stderr: bool = False) -> None:
@@ -32,7 +39,7 @@ def show_deal(deal: Deal, *, sign: bool = False, as_json: bool = False) -> None:
     view, calls = view_of(deal), deal.outcome.calls
     if as_json:
         print_json(deal.document(sign=sign))
-        for sentence in (view.stop(), view.headline(), view.settlement()):
+        for sentence in (view.stop(), view.headline(), view.settlement(), deal.standing):
             tell(sentence)
         if deal.copy:
             tell(f"Your copy: {deal.copy}")
@@ -40,7 +47,9 @@ def show_deal(deal: Deal, *, sign: bool = False, as_json: bool = False) -> None:
         say("", view.stop(), f"Calls: {calls.gradient} for gradients, {calls.savings} for savings.")
         if table := view.table():
             show_table(table)
-        say(*view.footnote, view.headline(), view.service(), view.settlement())
+        if backtest := view.backtest():
+            say(*backtest, "")
+        say(*view.footnote, view.headline(), view.service(), view.settlement(), deal.standing)
         if deal.contract:
             say("", *view.kind.instructions(deal.outcome), "")
             say(f"Your copy, with every digit: {deal.copy}")
@@ -60,23 +69,27 @@ def show_catalogue(catalogue: Catalogue, *, sign: bool, as_json: bool) -> None:
         say(catalogue_headline(catalogue))
         if copies := [deal.copy for deal in deals.values() if deal.copy]:
             say(f"Your copies, which say what to order, are in {copies[0].parents[1]}.")
-    for warning, names in warnings_by_product(catalogue).items():
-        others = len(names) - _MOST_NAMED
-        named = ", ".join(f'"{name}"' for name in names[:_MOST_NAMED])
-        tell(f"Warning, for {named}{f' and {others} more' if others > 0 else ''}: {warning}")
+    tell_each("Note", standings(catalogue))
+    tell_each("Warning", warnings_of(catalogue))
     for name, error in catalogue.failures.items():
         tell(f'Product "{name}" failed: {error}')
     if NOT_REACHED in errors.values():
         tell("Interrupted: run the same command again to carry on.")
 
 
-def warnings_by_product(catalogue: Catalogue) -> dict[str, list[str]]:
-    """Return each warning once, with the products that it is about."""
-    products: dict[str, list[str]] = {}
-    for name, deal in catalogue.deals.items():
-        for warning in deal.warnings:
-            products.setdefault(warning, []).append(name)
-    return products
+def warnings_of(catalogue: Catalogue) -> dict[str, list[str]]:
+    """Return each product's warnings."""
+    return {name: deal.warnings for name, deal in catalogue.deals.items()}
+
+
+def standings(catalogue: Catalogue) -> dict[str, list[str]]:
+    """Say which terms are in force wherever the table does not show them."""
+    return {
+        name: [deal.standing]
+        for name, deal in catalogue.deals.items()
+        if deal.held
+        and not (deal.contract and deal.in_force and deal.contract.id == deal.in_force.id)
+    }
 
 
 def catalogue_headline(catalogue: Catalogue) -> str:
@@ -92,34 +105,57 @@ def catalogue_headline(catalogue: Catalogue) -> str:
     signed = sum(bool(deal.contract) for deal in deals) or "none"
     others = {"failed": failed, "not reached": len(catalogue.errors) - failed}
     counts = "".join(f", {count} {what}" for what, count in others.items() if count)
-    return f"{result if better else 'No product got better terms'}; {signed} signed{counts}."
+    broken = sum(bool(view_of(deal).caveat()) for deal in deals)
+    caveat = f" But in a backtest the promise was broken for {counted(broken, 'product')}."
+    result = result if better else "No product got better terms"
+    return f"{result}; {signed} signed{counts}.{caveat if broken else ''}"
 
 
 def ranking(catalogue: Catalogue) -> TextTable:
-    """Return a row for each product that was tried."""
+    """Return a row for each product that was tried, without the columns that none of them has."""
     money = "Net savings", "Supplier saves", "Your cost", "Rebate"
     rows = []
     for name, deal in catalogue.deals.items():
-        words = deal.buyer.slot, view_of(deal).status(), deal.outcome.stop_reason.replace("_", " ")
-        rows.append((name, *map(figure, _money(deal)), *words))
-    rows += [(name, *[figure(None)] * len(money), "", "failed", "") for name in catalogue.failures]
-    return TextTable(("Product", *money, "Per", "Status", "Stop"), rows, words=(0, 5, 6, 7))
+        view, reason = view_of(deal), deal.outcome.stop_reason
+        promise = view.promise()
+        rows.append(
+            {"Product": name}
+            | dict(zip(money, map(figure, _money(deal)), strict=True))
+            | {"Per": deal.buyer.slot, "Status": view.status(), "Stop": reason.replace("_", " ")}
+            | {title: write(value) for key, title, write in _PROMISE if (value := promise[key])}
+            | ({"Ends": str(ends)} if (ends := view.ends()) else {})
+            | ({"Warnings": str(len(deal.warnings))} if deal.warnings else {})
+        )
+    failed = dict.fromkeys(money, figure(None)) | {"Status": "failed"}
+    rows += [{"Product": name} | failed for name in catalogue.failures]
+    optional = *(title for _, title, _ in _PROMISE), "Ends", "Warnings"
+    used = (title for title in optional if any(title in row for row in rows))
+    header = "Product", *money, "Per", "Status", "Stop", *used
+    cells = [tuple(row.get(title, "") for title in header) for row in rows]
+    return TextTable(header, cells, words=(0, 5, 6, 7))
 
 
 def ranking_csv(catalogue: Catalogue) -> str:
     """Return the ranking as CSV."""
     money = ["net_savings", "supplier_savings", "adjustment_cost", "rebate"]
     header = ["product", *money, "period", "status", "stop_reason", "contract", "error"]
-    rows: list[list[Cell]] = []
+    header += [*(key for key, _, _ in _PROMISE), "ends", "warnings"]
+    rows: list[dict[str, Any]] = []
     for name, deal in catalogue.deals.items():
-        words = deal.buyer.slot, view_of(deal).status(), deal.outcome.stop_reason
+        view = view_of(deal)
         rows.append(
-            [name, *_money(deal), *words, deal.contract.id if deal.contract else None, None]
+            {"product": name, **dict(zip(money, _money(deal), strict=True)), **view.promise()}
+            | {"period": deal.buyer.slot, "status": view.status()}
+            | {
+                "stop_reason": deal.outcome.stop_reason,
+                "contract": deal.contract and deal.contract.id,
+            }
+            | {"ends": view.ends(), "warnings": " ".join(deal.warnings)}
         )
     for name, error in catalogue.errors.items():
         status = "interrupted" if error == NOT_REACHED else "failed"
-        rows.append([name, *[None] * len(money), None, status, None, None, error])
-    return csv_text(header, rows)
+        rows.append({"product": name, "status": status, "error": error})
+    return csv_text(header, ([row.get(key) for key in header] for row in rows))
 
 
 def _money(deal: Deal) -> tuple[float | None, ...]:

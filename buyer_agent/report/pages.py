@@ -13,6 +13,8 @@ from buyer_agent.contracts.deal import Deal
 from buyer_agent.negotiation.ordering import StockPath
 from buyer_agent.report import negotiation
 from buyer_agent.report.deal import view_of
+from buyer_agent.report.orders import by_sentence
+from shared.demand.drift import FOUR_WEEKS
 from shared.periods import IN_A_YEAR
 from shared.report.numbers import amount
 from shared.report.page import BLUE, GREY, ORANGE, chart, render_page, shortened
@@ -22,7 +24,7 @@ _MOST_PRODUCTS = 15
 
 def product_page(name: str, deal: Deal) -> str:
     """Return the page for one product."""
-    view, charts = view_of(deal), (levels, prices, rounds, split, orders, stock, sources)
+    view, charts = view_of(deal), (levels, prices, rounds, split, orders, stock, level, sources)
     drawn = {chart.__name__: chart for chart in charts}
     return render_page(__package__, view.template, name=name, deal=deal, view=view, charts=drawn)
 
@@ -37,6 +39,8 @@ def catalogue_page(catalogue: Catalogue) -> str:
         chart=ranking(better) if better else "",
         products=negotiation.ranking(catalogue),
         errors=catalogue.failures,
+        warnings=by_sentence(negotiation.warnings_of(catalogue)),
+        standings=negotiation.standings(catalogue),
     )
 
 
@@ -161,6 +165,22 @@ def stock(buyer: Buyer, paths: dict[str, StockPath]) -> Markup:
         _time_axis(axes, buyer)
 
     return chart("Your stock through the history, before and after", draw, height=2.1)
+
+
+def level(buyer: Buyer, paths: dict[str, StockPath]) -> Markup:
+    """Draw each path's order-up-to level, over the demand that it must cover."""
+    span = FOUR_WEEKS[buyer.known_period]
+    demand = np.convolve(np.array(buyer.history), np.ones(span) / span, "valid")
+
+    def draw(axes: Axes) -> None:
+        for (title, path), colour in zip(paths.items(), (GREY, BLUE), strict=False):
+            axes.plot(path.levels, color=colour, lw=1.2, label=f"Level {title.lower()}")
+        label = f"Demand per {buyer.slot}" + ", mean of four weeks" * (span > 1)
+        axes.plot(np.arange(len(demand)) + span - 1, demand, color=ORANGE, lw=0.9, label=label)
+        axes.set(ylabel="Units", ylim=(0, None))
+        _time_axis(axes, buyer)
+
+    return chart("Your order-up-to level as demand moves", draw, height=2.1)
 
 
 def sources(deal: Deal) -> Markup:

@@ -166,13 +166,13 @@ def _as_process(value: Any) -> Any:
     if value.keys() & IndependentDemand.model_fields.keys():
         return IndependentDemand.model_validate(value).process()
     # Past this function, strict validation takes JSON's arrays for lists, which are not tuples.
-    return {key: _tuples(entry, depth=2) for key, entry in value.items()}
+    return {key: _tuples(entry) for key, entry in value.items()}
 
 
-def _tuples(value: Any, depth: int) -> Any:
-    if depth and isinstance(value, list):
-        return tuple(_tuples(entry, depth - 1) for entry in value)
-    return value
+def _tuples(value: Any) -> Any:
+    if not isinstance(value, list):
+        return value
+    return tuple(tuple(row) if isinstance(row, list) else row for row in value)
 
 
 Demand = Annotated[
