@@ -181,6 +181,44 @@ def limits(_, targets):
         targets.row("  GB", done.gigabytes, 2)
 
 
+def _mornings(products):
+    """Return each side's command for the day after a history of two years and four more weeks."""
+    names, amounts = [f"p{number}" for number in range(products)], demands(products, 758)
+    write_sheet("history.csv", names, amounts[:, :730])
+    write_sheet("newer.csv", names, amounts[:, 730:], A_MONDAY + timedelta(730))
+    write_plants("plants", names, amounts)
+    fit = "fit", "history.csv", "--all-products", "--follow", *KNOWN, "--out", "buyers"
+    command(BIN / "buyer-agent", *fit)
+    with serving(Path("plants").resolve(), cwd=Path.cwd()) as server:
+        options = "--supplier", server.url, "--sign", "--max-rounds", 1
+        command(BIN / "buyer-agent", "negotiate", "buyers", *options)
+    rows = (f"{name},30,40" for name in names)
+    Path("shop.csv").write_text("\n".join(["product,on hand,on order", *rows]))
+    rows = (f"{name},{stage},30,40" for name in names for stage in ("product", "part"))
+    Path("works.csv").write_text("\n".join(["product,stage,on hand,on order", *rows]))
+    newer = "--history", "newer.csv", "--json"
+    return {
+        "buyer": ("buyer-agent", "order", "buyers", "buyers/contracts", "--stock", "shop.csv", *newer),
+        "supplier": ("supplier-service", "order", "plants", "--book", "--stock", "works.csv", *newer),
+    }  # fmt: skip
+
+
+def morning(_, targets):
+    """The first run finds the plans and keeps them, and the median of three more counts."""
+    seconds = {}
+    for products in (1, 400):
+        Path(str(products)).mkdir()
+        with chdir(str(products)):
+            for side, (program, *arguments) in _mornings(products).items():
+                runs = [command(BIN / program, *arguments) for _ in range(4)]
+                assert runs[-1].output.count('"on_hand"') >= products, runs[-1].output[:2000]
+                seconds[side, products] = statistics.median(run.seconds for run in runs[1:])
+    targets.heading("The morning's order, for 400 products", beside="for one")
+    for side in ("buyer", "supplier"):
+        targets.row(f"The {side}'s, seconds", seconds[side, 400], beside=seconds[side, 1])
+        targets.row("  times as long", seconds[side, 400] / seconds[side, 1], 5)
+
+
 def question_time(book, count=15):
     """Return the median seconds of a quote for new terms, once the baseline has been priced."""
     baseline, times = book.lines[0].terms, []
@@ -252,7 +290,9 @@ def plain_replay_time(orders):
 
 
 def main():
-    parts = {part.__name__: part for part in (long_line, catalogue, limits, site, question)}
+    parts = {
+        part.__name__: part for part in (long_line, catalogue, limits, morning, site, question)
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)

@@ -71,9 +71,7 @@ def ours(cases, options):
 
         found = run(list(cases), not options.fixed)
         if thin := [name for name in cases if "refused" in found[name]]:
-            print(
-                f"{len(thin)} series have fixed levels, as {thin[0]}: {found[thin[0]]['refused']}"
-            )
+            print(f"\nRefused for following levels, and so given fixed ones: {', '.join(thin)}.")
         found |= run(thin, False)
     if refused := [f"{name}: {one['refused']}" for name, one in found.items() if "refused" in one]:
         raise SystemExit("\n".join(refused))
