@@ -94,10 +94,8 @@ def on_history(amounts, **keys):
 
 
 def catalogue(data, targets):
-    """A product is live if it had orders on 20 days or more, and in the last four weeks."""
     sheet = data / "supplygraph_sales_orders_daily.csv"
-    products = {name: judge.series(sheet, name)[0] for name in judge.columns(sheet)}
-    live = {n: row for n, row in products.items() if row[-28:].any() and (row > 0).sum() >= 20}
+    live = {name: judge.series(sheet, name)[0] for name in judge.live(sheet)}
     write_sheet("orders.csv", live, np.array([*live.values()]), date(2023, 1, 1))
     write_plants("plants", live, live.values())
 
@@ -196,11 +194,11 @@ def _mornings(products):
     Path("shop.csv").write_text("\n".join(["product,on hand,on order", *rows]))
     rows = (f"{name},{stage},30,40" for name in names for stage in ("product", "part"))
     Path("works.csv").write_text("\n".join(["product,stage,on hand,on order", *rows]))
-    newer = "--history", "newer.csv", "--json"
+    stock = "--history", "newer.csv", "--json", "--stock"
     return {
-        "buyer": ("buyer-agent", "order", "buyers", "buyers/contracts", "--stock", "shop.csv", *newer),
-        "supplier": ("supplier-service", "order", "plants", "--book", "--stock", "works.csv", *newer),
-    }  # fmt: skip
+        "buyer": ("buyer-agent", "order", "buyers", "buyers/contracts", *stock, "shop.csv"),
+        "supplier": ("supplier-service", "order", "plants", "--book", *stock, "works.csv"),
+    }
 
 
 def morning(_, targets):

@@ -6,7 +6,7 @@ The plant is that of `tests/cases/stock`: a product made of one bought-in part. 
 
 import csv
 from collections import defaultdict
-from datetime import datetime
+from datetime import date, datetime
 from functools import cache
 
 import numpy as np
@@ -29,6 +29,24 @@ def series(path, column):
     first = next(iter(rows[0].values()))[:10]
     day = datetime.strptime(first, "%Y-%m-%d" if first[4] == "-" else "%m-%d-%Y").date()
     return np.array([float(row[column]) for row in rows]), day
+
+
+def live(path):
+    """Return the columns with orders on 20 days or more, and in the last four weeks."""
+    amounts = {name: series(path, name)[0] for name in columns(path)}
+    return [name for name, row in amounts.items() if row[-28:].any() and (row > 0).sum() >= 20]
+
+
+def largest_pairs(path, count):
+    """Return the name, daily amounts and first date of the largest buyers of one product."""
+    days = [date.fromisoformat(row["date"]) for row in _table(path)]
+    first, length = min(days), (max(days) - min(days)).days + 1
+    amounts = defaultdict(lambda: np.zeros(length))
+    for row, day in zip(_table(path), days, strict=True):
+        name = f"iowa-{row['customer']}/{row['product']}"
+        amounts[name][(day - first).days] += float(row["quantity"])
+    largest = sorted(amounts, key=lambda name: -amounts[name].sum())[:count]
+    return [(name, amounts[name].clip(0), first) for name in largest]
 
 
 def place_orders(demand, levels, smoothing=1.0):

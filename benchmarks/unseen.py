@@ -45,20 +45,47 @@ def daily_cases(folder):
         )
 
 
+def _cases(kind, found):
+    """Make cases as those of `SERIES` were made: from the first order, at a peak load of 90%."""
+    weekly = kind is WEEKLY
+    for number, (name, whole, first) in enumerate(found):
+        demand = whole[(skip := int(np.argmax(whole > 0))) :]
+        month = np.ones(4 if weekly else 28)
+        keys = {
+            "demand": demand.tolist(),
+            "first_date": str(first + timedelta(skip * 7**weekly)),
+            "seen": 2 * len(demand) // 3 if weekly else min(max(len(demand) // 2, 140), 730),
+            "capacity": np.convolve(demand, month / len(month), "valid").max() / 0.9,
+            "holding_cost": (0.6, 1.25)[number % 2],
+        }
+        if len(demand) > keys["seen"] + len(month):
+            yield name, kind | keys
+
+
 def weekly_cases(folder):
-    """From its first order, two thirds of each series are seen. Its busiest month loads it 90%."""
-    for file in (folder / "demand" / name for name in WEEKLY_FILES):
-        for number, column in enumerate(judge.columns(file)):
-            demand, first = judge.series(file, column)
-            demand = demand[(skip := int(np.argmax(demand > 0))) :]
-            keys = {
-                "demand": demand.tolist(),
-                "first_date": str(first + timedelta(weeks=skip)),
-                "seen": 2 * len(demand) // 3,
-                "capacity": np.convolve(demand, np.ones(4) / 4, "valid").max() / 0.9,
-                "holding_cost": (0.6, 1.25)[number % 2],
-            }
-            yield f"{file.stem}-{column}", WEEKLY | keys
+    files = [folder / "demand" / name for name in WEEKLY_FILES]
+    found = ((f"{f.stem}-{c}", *judge.series(f, c)) for f in files for c in judge.columns(f))
+    return _cases(WEEKLY, found)
+
+
+def aside_cases(folder):
+    """Return three groups of daily series on which no constant was tuned."""
+    tuned = {(case["file"], case["column"]) for case in SERIES.values()}
+    companies = {case["file"]: name.split("-")[0] for name, case in SERIES.items()}
+    others = [
+        (f"{company}-{column}", *judge.series(folder / file, column))
+        for file, company in companies.items()
+        for column in judge.columns(folder / file)
+        if file.startswith("demand/") and (file, column) not in tuned
+    ]
+    sheet = folder / "supplygraph_sales_orders_daily.csv"
+    live = [(f"supplygraph-{name}", *judge.series(sheet, name)) for name in judge.live(sheet)]
+    pairs = judge.largest_pairs(folder / "demand" / "iowaliquor_by_customer.csv", 20)
+    return {
+        "Other products of the same companies": _cases(DAILY, others[::2]),
+        "SupplyGraph's live products": _cases(DAILY, live),
+        "Iowa's largest buyers of one product": _cases(DAILY, pairs),
+    }
 
 
 def ours(cases, options):
@@ -236,7 +263,7 @@ def steady(options, targets):
 
 
 def main():
-    parts = "daily", "peers", "weekly", "failing", "steady"
+    parts = "daily", "peers", "aside", "weekly", "failing", "steady"
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
@@ -260,6 +287,9 @@ def main():
         compare("Days", cases, found, {n: SERIES[n]["released"] for n in cases}, targets, limits)
         if "peers" in chosen:
             peers(cases, found, targets)
+    for title, group in aside_cases(options.folder).items() if "aside" in chosen else ():
+        if cases := some(group):
+            compare(title, cases, ours(cases, options), released(cases), targets)
     if "weekly" in chosen:
         cases = some(weekly_cases(options.folder))
         compare("Weeks", cases, ours(cases, options), released(cases), targets)
