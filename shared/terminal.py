@@ -39,6 +39,8 @@ def date_option(summary: str, *names: str) -> object:
 
 def plain(text: str) -> str:
     """Spell out line breaks, escape codes and the like, so that they cannot drive a terminal."""
+    if text.isprintable():
+        return text
     return "".join(
         ascii(char)[1:-1]
         if unicodedata.category(char) in {"Cc", "Cs", "Zl", "Zp"} or char in _DIRECTION_OVERRIDES

@@ -163,6 +163,3 @@ def contract_in(content: Any) -> Any:
     if not isinstance(content, dict):
         return None
     return content if "id" in content and "signed_at" in content else content.get("contract")
-
-
-

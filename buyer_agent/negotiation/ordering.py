@@ -157,13 +157,14 @@ class AgreedRule(Agreed):
 
     def levels(self, demand: Floats) -> Floats:
         """Return the level after each slot of the history, or of a longer or shorter one."""
-        return self.rule.levels(self._with_first_weeks(demand), self.past.period)[: len(demand)]
+        return self.rule.levels(self._with_first_year(demand), self.past.period)[: len(demand)]
 
     def _index(self, demand: Floats) -> Floats:
-        return demand_index(self._with_first_weeks(demand), self.past.period)[: len(demand)]
+        whole, known = self._with_first_year(demand), len(self.terms.history or ())
+        return demand_index(whole, self.past.period, known)[: len(demand)]
 
-    def _with_first_weeks(self, demand: Floats) -> Floats:
-        """The index starts from the history's first weeks, even for a day among them."""
+    def _with_first_year(self, demand: Floats) -> Floats:
+        """The index starts from the history's first year, even for a day within it."""
         return np.append(demand, self.past.amounts[len(demand) :])
 
     def order(self, level: float, position: float) -> float:

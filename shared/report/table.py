@@ -5,8 +5,11 @@ import io
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import starmap, zip_longest
 
 from shared.terminal import console, plain
+
+_LONG = 30
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,13 @@ def show_table(content: TextTable) -> None:
     from rich import box
     from rich.table import Table
 
+    if (
+        len(content.rows) > _LONG
+        and console().encoding.startswith("utf")
+        and (lines := _padded(content, console().width))
+    ):
+        print("\n".join(lines))
+        return
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for number, title in enumerate(content.header):
         words = number in content.words
@@ -30,6 +40,26 @@ def show_table(content: TextTable) -> None:
     for row in content.rows:
         shown.add_row(*map(plain, row))
     console().print(shown)
+
+
+def _padded(content: TextTable, most: int) -> list[str]:
+    """Return the lines that Rich would print, far sooner; none if it would have to fold a cell."""
+    from rich.cells import cell_len
+
+    titles = [title.split("\n")[::-1] for title in content.header]
+    header = list(zip_longest(*titles, fillvalue=""))[::-1]
+    rows = [*header, *(tuple(map(plain, row)) for row in content.rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    if (width := sum(widths) + 2 * len(widths)) > most:
+        return []
+
+    def padded(column: int, text: str) -> str:
+        space = " " * (widths[column] - cell_len(text))
+        return text + space if column in content.words else space + text
+
+    lines = [f" {'  '.join(starmap(padded, enumerate(row)))} " for row in rows]
+    lines.insert(len(header), f" {'─' * (width - 2)} ")
+    return [" " * width, *lines, " " * width]
 
 
 Cell = str | float | None

@@ -47,8 +47,9 @@ def deal_for(buyer_file, smoothing=0.5, cover=3.0, constant=30.0):
     terms = buyer.terms.model_dump(mode="json", exclude_none=True) | {"smoothing": smoothing}
     rule = {"smoothing": smoothing, "order_up_to": constant}
     if cover:
-        level = cover * demand_index(np.array(buyer.history), "day")[-1] + constant
-        rule |= {"cover": cover, "constant": constant, "order_up_to": level}
+        slots = len(buyer.history)
+        level = cover * demand_index(np.array(buyer.history), "day", slots)[-1] + constant
+        rule |= {"cover": cover, "constant": constant, "order_up_to": level, "history_slots": slots}
         terms["cover"] = cover
     keys = {"transit_time", "shortage_probability", "margin"}
     level_for = buyer.stock.model_dump(include=keys, exclude_none=True)

@@ -53,7 +53,8 @@ def test_no_secret_of_either_side_crosses_the_wire(buyer_agent, serve, tmp_path,
     with proxy(serve(tmp_path / "plant.toml").url) as network:
         options = "--supplier", network.url, "--method", method, "--sign", "--json"
         result = buyer_agent("negotiate", path, *options).json
-    assert {call.path for call in network.calls} == {"/gradient", "/savings", "/contracts"}
+    routes = {"/gradient", "/savings", "/contracts", "/.well-known/jwks.json"}
+    assert {call.path for call in network.calls} == routes
     bodies = " ".join(f"{call.body.decode()} {call.reply.text}" for call in network.calls)
     traffic = bodies + " ".join(f"{call.headers} {call.reply.headers}" for call in network.calls)
 

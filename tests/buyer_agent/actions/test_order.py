@@ -34,7 +34,7 @@ def doubts(result):
 
 def test_todays_level_is_the_cover_times_the_index_plus_the_constant(order):
     today = order("--history", export("newer.csv", 400, quantity=NEWER), "--json").json
-    level = 3 * demand_index(np.append(PAST, NEWER), "day")[-1] + 30
+    level = 3 * demand_index(np.append(PAST, NEWER), "day", 400)[-1] + 30
     assert (today["order_up_to"], today["order"]) == approx((level, (level - 40) / 2))
     assert today["as_of"] == str(day(599)) and level > 1.3 * order("--json").json["order_up_to"]
     files = Path("buyer.toml"), Path("deal.json")

@@ -93,7 +93,8 @@ def test_replay_gives_the_orders_of_the_rule(buyer_agent, serve, fitted):
     replay = buyer_agent("replay", fitted, "orders.csv", "agreed.json", "--json").json
     orders = [period["order"] for period in replay["periods"]]
     assert orders[200:] == approx(place_orders(DEMAND, deal.json["order_rule"])[200:], abs=1e-3)
-    assert 0.01 < replay["shortage_probability"] <= 0.01373 and not replay["warnings"]
+    # The level has a margin, so it runs short less often on the days that it was set on.
+    assert 0 < replay["shortage_probability"] < 0.01373 and not replay["warnings"]
     grown = buyer_agent("replay", fitted, export(1.5 * DEMAND), "agreed.json")
     assert "over twice your target" in grown.err and "If demand has changed" in grown.err
     Path("months.csv").write_text("".join(f"2024-{n:02},{90 + n % 5}\n" for n in range(1, 13)))

@@ -4,9 +4,10 @@ import re
 
 import pytest
 
+from shared.report import table
 from shared.report.numbers import amount, at_least, percent, probability
 from shared.report.page import chart, render_page, shortened
-from shared.report.table import csv_text
+from shared.report.table import TextTable, csv_text, show_table
 from tests.browser import opened
 
 NAMES = ["<script>alert(1)</script>", r"$\frac{$", "$x^2$", "電機 मोटर", "a\x1b[31mb"]
@@ -105,3 +106,13 @@ def test_a_missing_browser_skips_except_in_ci(monkeypatch, tmp_path, ci, outcome
     with pytest.raises(BaseException, match="Chromium is not installed") as caught, opened("x"):
         pass
     assert caught.type is outcome.Exception
+
+
+def test_a_long_table_is_laid_out_as_rich_lays_out_a_short_one(capsys, monkeypatch):
+    rows = [(name, f"{n**5:,}", "x" * n) for n, name in enumerate(["電機", "a\x1b[31mb", "c"] * 11)]
+    content = TextTable(("Product", "Cost\na day", "Note"), rows, words=(0, 2))
+    show_table(content)
+    quick = capsys.readouterr().out
+    monkeypatch.setattr(table, "_LONG", len(rows))
+    show_table(content)
+    assert quick == capsys.readouterr().out
