@@ -38,9 +38,9 @@ def run_line(orders, hedging_points, capacity, lead_times=(2, 10), holding_costs
     return np.array(nets), np.array(costs)
 
 
-def place_orders(demand, rule, pack_size=None):
-    """Return the buyer's orders, from a position at its order-up-to level."""
-    position, orders = rule["order_up_to"], []
+def place_orders(demand, rule, pack_size=None, gap=0.0):
+    """Return the buyer's orders, from a position `gap` below its order-up-to level."""
+    position, orders = rule["order_up_to"] - gap, []
     for wanted in demand:
         position -= wanted
         order = max(rule["smoothing"] * (rule["order_up_to"] - position), 0.0)
@@ -58,9 +58,14 @@ def buyers_stock(demand, orders, supplier_net, opening, transit_time):
 
 def carry_out(demand, rule, hedging_points, capacity, stock):
     """Run both companies, and return their means from the 31st day on."""
-    orders = place_orders(demand, rule, stock.get("pack_size"))
+    usual_gap = (1 / rule["smoothing"] - 1) * np.mean(
+        demand
+    )  # A slow rule takes months to open it.
+    orders = place_orders(demand, rule, stock.get("pack_size"), usual_gap)
     supplier_net, supplier_cost = run_line(orders, hedging_points, capacity)
-    own = buyers_stock(demand, orders, supplier_net, rule["order_up_to"], stock["transit_time"])
+    own = buyers_stock(
+        demand, orders, supplier_net, rule["order_up_to"] - usual_gap, stock["transit_time"]
+    )
     return {
         "stockouts": (supplier_net[30:] <= 0).mean(),
         "shortages": (own[30:] < -1e-6).mean(),

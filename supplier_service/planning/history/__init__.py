@@ -27,8 +27,8 @@ from supplier_service.planning import budget
 from supplier_service.planning.arrangement import arrange, as_plan, service_levels
 from supplier_service.planning.chains import RecurrentChain, observed_decay_rate
 from supplier_service.planning.costs import CostEstimate
+from supplier_service.planning.history import replay
 from supplier_service.planning.history.levels import Promises
-from supplier_service.planning.history.replay import Replayed, replay
 from supplier_service.planning.history.shape import best_shape
 from supplier_service.planning.history.shop import Machine, Orders, Routing, Shop
 from supplier_service.planning.problem import ServiceLevel
@@ -73,11 +73,11 @@ class Solved:
     """Those that concern the lines together."""
 
     @cached_property
-    def replayed(self) -> Replayed:
+    def replayed(self) -> replay.Replayed:
         """The runs on the history, with each line's final stage watched."""
         floor, runs, on_history = self.promises.replays
         finals = self.promises.firsts[:-1].astype(np.uint32)
-        return replay(floor, runs.only(slice(on_history)), self.multiples, finals)
+        return replay.replay(floor, runs.only(slice(on_history)), self.multiples, finals)
 
     @cached_property
     def backlogs(self) -> Floats:

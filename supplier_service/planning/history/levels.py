@@ -10,7 +10,7 @@ import numpy as np
 
 from shared.arrays import Floats, Ints
 from shared.demand.margin import aim, extended_shift, least_shift, mean_excesses_to, tail_share
-from supplier_service.planning.history.replay import Runs, replay
+from supplier_service.planning.history.replay import Floor, Runs, replay
 from supplier_service.planning.history.shop import Orders, Shop
 from supplier_service.planning.problem import ServiceLevel
 
@@ -43,16 +43,25 @@ class Promises:
 
     def kept(self, multiples: Floats, floors: Floats, *, margin: bool) -> Floats:
         """Shift each line's multiples until its promises are just kept, but not below `floors`."""
-        runs, split = self.replays.runs, self.replays.on_history
+        floor, runs, split = self.replays
         history = runs.only(slice(split))
         if margin and len(runs.series) > split:
             shifts = self._on_copies(multiples, runs.only(slice(split, None)))
             floors = self._shifted(multiples, shifts, floors)
-        for _ in range(1 + bool(np.ptp(history.indexes[0]))):
-            shifts = self._on_history(multiples, history, margin)
+        moving = np.ptp(history.indexes[0], axis=0) > 0
+        if margin and moving.any() and (self._shop.growth > 1).any():
+            capacities = floor.capacities / np.append(1, self._shop.growth)[:, None]
+            shifts = self._on_history(
+                multiples, floor._replace(capacities=capacities), history, False
+            )
+            floors = self._shifted(
+                multiples, np.where(moving[self._lines], shifts, -np.inf), floors
+            )
+        for _ in range(1 + moving.any()):
+            shifts = self._on_history(multiples, floor, history, margin)
             multiples = self._shifted(multiples, shifts, floors)
         for _ in range(_MOST_CORRECTIONS):
-            shifts = self._on_history(multiples, history, margin=False)
+            shifts = self._on_history(multiples, floor, history, margin=False)
             if (shifts < 0).all():
                 break
             multiples = self._shifted(multiples, 1.2 * shifts, multiples)
@@ -68,13 +77,13 @@ class Promises:
             found[first:end] = np.maximum(found[first:end], shifted)
         return found
 
-    def _lacking(self, multiples: Floats, runs: Runs) -> tuple[Floats, Floats]:
+    def _lacking(self, multiples: Floats, floor: Floor, runs: Runs) -> tuple[Floats, Floats]:
         """Return, as [promise, run, slot], the shift that would avoid a miss, and the slopes.
 
         What a batch leaves over does not count toward a promise, since it is soon gone. But a
         batch can hold up another line, so the worse of the two replays counts.
         """
-        floor, watched = self.replays.floor, self._stages.astype(np.uint32)
+        watched = self._stages.astype(np.uint32)
         found = replay(floor, runs, multiples, watched)
         lacking = found.lacking / found.slopes
         if floor.stages["batch"].any():
@@ -82,9 +91,9 @@ class Promises:
             lacking = np.maximum(lacking, found.lacking / found.slopes)
         return lacking, found.slopes
 
-    def _on_history(self, multiples: Floats, runs: Runs, margin: bool) -> Floats:
+    def _on_history(self, multiples: Floats, floor: Floor, runs: Runs, margin: bool) -> Floats:
         """Misses in the burn-in count, but it earns no allowance."""
-        lacking, slopes = self._lacking(multiples, runs)
+        lacking, slopes = self._lacking(multiples, floor, runs)
         allowed = self._allowances * (1 - runs.burn_in / lacking.shape[-1])
         shifts = least_shift(lacking.reshape(len(lacking), -1), allowed)
         some = slice(None, None, -(-lacking.shape[1] // _RUNS_FOR_THE_MARGIN))
@@ -106,7 +115,7 @@ class Promises:
 
     def _on_copies(self, multiples: Floats, runs: Runs) -> Floats:
         """Copies have peaks enough to show an exponential tail's rate, past their rarest."""
-        lacking, slopes = self._lacking(multiples, runs)
+        lacking, slopes = self._lacking(multiples, self.replays.floor, runs)
         aimed = aim(self._allowances)
         seen, pooled = np.maximum(aimed, _RAREST_IN_COPIES), lacking.reshape(len(lacking), -1)
         shifts = least_shift(pooled, seen)

@@ -32,6 +32,8 @@ _ENOUGH_STRETCHES = 20
 """For each stage. With fewer, the history alone cannot show what the lead times may gather."""
 _COPIES = 16
 _SLOTS_FOR_BREAKDOWNS, _RUNS_FOR_LEAD_TIMES = 100_000, 256
+_GROWTH, _GROWN_LOAD = 0.25, 0.96
+"""The other lines may grow by this share, short of this load. Past it, no level would help."""
 _FEWEST_RUNS, _ROUGH_RUNS = 2, 8
 
 register_jitable(order_for)
@@ -274,6 +276,19 @@ class Shop:
         """[machine]: the mean time needed in a slot, for the demand as it came."""
         loads: Floats = self.work @ self.demand.mean(axis=1)
         return loads
+
+    @cached_property
+    def growth(self) -> Floats:
+        """[machine]: a factor on its load that levels which follow demand must be ready for.
+
+        A line's index sees its own demand grow, but not that of the other lines on its machines,
+        whose queue it must wait in. So the factor is 1 for a machine that a line has to itself.
+        """
+        loads = np.maximum(self.loads, 1e-300)
+        shares = self.work * self.demand.mean(axis=1) / loads[:, None]
+        room = _GROWN_LOAD * np.array([machine.mean for machine in self.machines]) / loads
+        others = (shares * (1 - shares)).sum(axis=1)
+        return np.maximum(np.minimum(1 + _GROWTH * others, room), 1)
 
     def _as_series(self, amounts: Floats) -> Floats:
         history = np.append(np.full(self.lead_in, amounts.mean()), amounts)[None]

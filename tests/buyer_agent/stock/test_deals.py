@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks.deals import DAILY, fare
+from buyer_agent.buyer import Buyer
 from buyer_agent.negotiation import Method
 from buyer_agent.negotiation.kinds import negotiate
+from buyer_agent.negotiation.stock.rule import rule_for
 from shared.demand.markov import MarkovProcess
 from shared.errors import InputError, QuestionLimitError, TooLooseError
 from shared.protocol import Lateness, Savings
@@ -93,8 +96,37 @@ def test_with_a_punctual_supplier_the_level_is_the_newsvendors_quantile():
     from scipy.stats import poisson
 
     history = np.random.default_rng(0).poisson(10, 10_000).astype(float)
-    outcome = negotiate(stock_buyer(history, 1.0, shortage_probability=0.05), Punctual(0.0))
-    assert outcome.order_rule.order_up_to == approx(poisson.ppf(0.95, 3 * 10), abs=0.01)
+    buyer = stock_buyer(history, 1.0, shortage_probability=0.05)
+    bare = rule_for(buyer.terms, buyer.stock, ON_TIME, margin=False)
+    assert bare.order_up_to == approx(poisson.ppf(0.95, 3 * 10), abs=0.01)
+    level = negotiate(buyer, Punctual(0.0)).order_rule.order_up_to
+    assert bare.order_up_to <= level <= poisson.ppf(0.975, 3 * 10)
+
+
+def test_a_long_transit_keeps_its_target_on_fresh_days():
+    from scipy.stats import poisson
+
+    risks = []
+    for history in np.random.default_rng(0).poisson(10, (60, 730)).astype(float):
+        buyer = stock_buyer(history, 1.0, transit_time=60)
+        risks.append(poisson.sf(rule_for(buyer.terms, buyer.stock, ON_TIME).order_up_to, 600))
+    assert 0.003 < np.mean(risks) < 0.013
+
+
+def test_a_deal_that_follows_demand_holds_through_growth_and_its_backtest_says_so():
+    demand = np.random.default_rng(1).poisson(np.linspace(10, 30, 3000)).astype(float)
+    case = {"demand": demand, "seen": 730, "capacity": 45, "holding_cost": 0.6} | DAILY
+    following, fixed = (fare(case | {"follow": f, "first_date": "2020-01-01"}) for f in (1, 0))
+    assert following["claimed"] > 0 and following["questions"] < 60
+    assert following["stockouts"] <= 1.3 and following["shortages"] <= 1 < 10 < fixed["shortages"]
+    buyer, supplier = stock_buyer(demand, 0.6), OwnPlant(plant_for(1.5 * demand))
+    kept = negotiate(Buyer(**buyer.model_dump() | {"follow": True}), supplier, max_rounds=2)
+    broken = negotiate(buyer, supplier, max_rounds=2).backtest
+    assert (kept.backtest.seen, kept.backtest.slots, kept.backtest.margin) == (2270, 730, 0)
+    assert kept.backtest.shortages <= 0.01 < 0.02 < broken.shortages and broken.margin > 0
+    rule = kept.order_rule
+    assert rule.levels(demand, None)[-1] == approx(rule.order_up_to) and kept.terms.cover
+    assert abs(rule.constant) < 0.1 * rule.order_up_to and not kept.baseline_order_rule.cover
 
 
 def test_if_no_terms_pay_the_baseline_is_kept():

@@ -3,14 +3,18 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.stats import poisson
 
 from shared.demand.markov import MarkovProcess
 from shared.terms import Terms
 from supplier_service import planning
-from supplier_service.plant.book import Book
+from supplier_service.planning.history import replay as kernels
+from supplier_service.planning.history import solve
+from supplier_service.plant.book import Book, Line
 from supplier_service.plant.model import Plant, Stage
+from supplier_service.plant.site import Site
 from supplier_service.simulation import replay
-from tests.plants import line
+from tests.plants import line, terms_of
 from tests.two_companies import generated, run_line
 
 LINE = Plant(
@@ -132,3 +136,60 @@ def test_a_batch_on_a_history_costs_what_its_replay_does():
     run = replay(plant, HISTORY, points(plan))
     assert run.stockouts[30:].mean() <= 0.02
     assert plan.cost == approx(run.costs[30:].mean(), rel=0.01)
+
+
+def test_a_batch_that_outlasts_the_history_costs_what_its_replay_does():
+    capacity = MarkovProcess.constant(14.0)
+    plant = line({"lead_time": 2}, {"lead_time": 10, "batch": 40_000, "capacity": capacity})
+    plan = planning.plan(plant, terms())
+    assert plan.cost == approx(replay(plant, HISTORY, points(plan)).cost, rel=0.001)
+
+
+def test_an_upstream_promise_is_kept_beside_a_looser_one():
+    plant = line({"lead_time": 2}, {"lead_time": 10, "stockout_probability": 0.01})
+    plan = fitted(plant, terms(0.3))
+    echelon = points(plan)[1] - np.convolve(HISTORY, np.ones(10), "valid")
+    assert 0.008 < (echelon <= 0).mean() <= 0.01
+    assert (run_line(HISTORY, points(plan), np.inf)[0][30:] <= 0).mean() <= 0.3
+
+
+@pytest.mark.parametrize("history", [HISTORY, None])
+def test_a_plants_margin_raises_every_hedging_point_by_its_share(history):
+    agreed = (
+        terms() if history is not None else terms_of({"mean": 10, "standard_deviation": 3}, 0.02)
+    )
+    plain, raised = (planning.plan(Plant(stages=LINE.stages, margin=m), agreed) for m in (0, 0.2))
+    assert points(raised) == approx(1.2 * np.array(points(plain))) and raised.cost > plain.cost
+    assert raised.stages[0].stockout_probability < plain.stages[0].stockout_probability / 2
+
+
+def test_a_long_lead_time_keeps_its_promise_on_fresh_days():
+    """On 730 days, 60 fit only twelve times. The exact risk is that of a Poisson total."""
+    plant, risks = line({"lead_time": 60}), []
+    for history in np.random.default_rng(0).poisson(10, (40, 730)).astype(float):
+        plans = planning.plan(plant, terms(0.01, history)), fitted(plant, terms(0.01, history))
+        risks.append([poisson.sf(np.ceil(points(plan)[0]) - 1, 600) for plan in plans])
+    with_margin, without = np.mean(risks, axis=0)
+    assert 0.003 < with_margin < 0.013 < 0.03 < without
+
+
+def test_the_gradient_of_a_replay_is_that_of_its_differences():
+    """Two stages share a machine that fails, lead times vary, and the levels move."""
+    failing = {"levels": [5.0, 30.0], "transitions": [[0.5, 0.5], [0.1, 0.9]]}
+    varying = {"lead_time": {"values": [1, 4], "probabilities": [0.5, 0.5]}, "machine": "m"}
+    plant = line({"lead_time": 2, "machine": "m"}, varying, {"lead_time": 3})
+    smooth = terms(history=HISTORY[:200] + np.random.default_rng(0).random(200), index=1).kind
+    book = Book(
+        (Line(None, "a", plant, smooth),), Site(machines=[{"name": "m", "capacity": failing}])
+    )
+    shop = solve(book).shop
+    floor, runs, _ = shop.alone(0, shop.orders(0, smooth))
+    costs, pulls = np.array([1.0, 2, 3]), np.random.default_rng(1).random((len(runs.series), 200))
+
+    def total(multiples):
+        found = kernels.replay(floor, runs, multiples, np.zeros(1, np.uint32))
+        return 170 * found.stocks.sum(axis=0) @ costs - (pulls * found.lacking[0]).sum()
+
+    at = np.array([2.1, 4.3, 6.9])
+    expected = [(total(at + move) - total(at - move)) / 2e-7 for move in 1e-7 * np.eye(3)]
+    assert kernels.gradient(floor, runs, at, costs, pulls) == approx(expected, rel=1e-4)
