@@ -43,6 +43,7 @@ from supplier_service.ledger.contracts import (
 )
 from supplier_service.ledger.database import LedgerThreads
 from supplier_service.ledger.schema import contracts
+from supplier_service.ledger.signing_keys import SigningKey, list_signing_keys
 from supplier_service.plant.book import Book, Line
 from supplier_service.plant.file import LoadedCatalogue
 from supplier_service.plant.model import Plant
@@ -67,7 +68,7 @@ class Desk:
         self._plants, self._site, self.policy = catalogue.plants, catalogue.site, policy
         self._solver, self._ledger, self._notice_days = solver, ledger, notice_days
         self._book: tuple[tuple[Edition, date], SiteBook] | None = None
-        self._reading, self._signing = asyncio.Lock(), asyncio.Lock()
+        self._reading, self._signing, self._publishing = (asyncio.Lock() for _ in range(3))
 
     async def gradient(self, buyer: str, terms: Terms) -> Gradient:
         """Return ∇C_M on the terms' chain."""
@@ -147,6 +148,11 @@ class Desk:
             return (await self._ledger.write(give_notice, entry, "buyer", notice.last_day)).contract
         except InputError as error:
             raise Refusal("bad_dates", str(error)) from None
+
+    async def public_keys(self) -> list[SigningKey]:
+        """Return the keys. Anyone may ask, so all who do share one of the ledger's threads."""
+        async with self._publishing:
+            return await self._ledger.read(list_signing_keys)
 
     async def _decide(
         self, offer: Offer, question: Question, book: SiteBook | None

@@ -10,11 +10,16 @@ import numpy as np
 
 from shared.contracts.term import span, today
 from shared.demand.drift import drift
-from shared.errors import InputError
+from shared.errors import InputError, ServiceError
 from shared.files.reading import composed, product_name, read_json, validated
 from shared.terms import ChainTerms, HistoryTerms, Terms, load_terms
 from supplier_service.actions.book import check_book
-from supplier_service.ledger.buyers import list_baselines, withdraw_baselines
+from supplier_service.ledger.buyers import (
+    add_buyer,
+    list_baselines,
+    update_baselines,
+    withdraw_baselines,
+)
 from supplier_service.ledger.contracts import Entry, give_notice, list_contracts
 from supplier_service.ledger.database import Ledger
 from supplier_service.ledger.schema import UNNAMED, contracts
@@ -57,6 +62,35 @@ class Renewal:
 
     changes: tuple[Change, ...]
     warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Registration:
+    """What registering has done."""
+
+    key: str | None
+    """A new buyer's. It is stored nowhere."""
+    warnings: tuple[str, ...]
+
+
+def register(
+    ledger: Ledger,
+    buyer: str,
+    baselines: Sequence[Terms],
+    catalogue: LoadedCatalogue | None,
+    *,
+    is_new: bool,
+) -> Registration:
+    """Put a buyer's baselines in force and, given the plants, say what the book then overloads."""
+    key = None
+    if is_new:
+        key = add_buyer(ledger, buyer, baselines)
+    else:
+        update_baselines(ledger, buyer, baselines)
+    try:
+        return Registration(key, tuple(check_book(ledger, catalogue)) if catalogue else ())
+    except ServiceError as error:  # The key must still be handed over.
+        return Registration(key, (f"The book has not been checked. {error}",))
 
 
 def list_all(ledger: Ledger, catalogue: LoadedCatalogue | None) -> Listing:

@@ -22,7 +22,7 @@ from supplier_service.plant.file import LoadedCatalogue
 T = TypeVar("T")
 
 BYTES_IN_A_REQUEST = 25_000
-"""Each time a body fills this, it counts as one more request: parsing takes the server's time."""
+"""Each time a body or a reply fills this, it counts as one more request, for the server's time."""
 RECHECK_SECONDS = 1.0
 
 
@@ -79,7 +79,9 @@ class BuyersRoute(APIRoute):
                 if model:
                     limiter.spend(buyer, len(await checked.body()) // BYTES_IN_A_REQUEST)
                     await checked.parse(model)
-                return await handle(checked)
+                reply = await handle(checked)
+                limiter.spend(buyer, len(reply.body) // BYTES_IN_A_REQUEST)
+                return reply
 
         return guarded
 

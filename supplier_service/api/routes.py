@@ -22,7 +22,6 @@ from shared.terms import Terms
 from supplier_service.access.refusals import Refusal
 from supplier_service.api.guard import AppState, BuyersRoute, attended, confirm_key
 from supplier_service.ledger.contracts import Submission
-from supplier_service.ledger.signing_keys import list_signing_keys
 
 _KEY = HTTPBearer(
     scheme_name="key",
@@ -133,7 +132,7 @@ async def health(request: Request) -> Health:
 )
 async def public_keys(request: Request) -> PublicKeys:
     """Return the keys that check the supplier's signatures, the replaced ones too. Needs no key."""
-    keys = await AppState.of(request).threads.read(list_signing_keys)
+    keys = await AppState.of(request).desk.public_keys()
     return PublicKeys(keys=tuple(PublicKey(**key.public) for key in keys))
 
 

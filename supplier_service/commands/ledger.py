@@ -165,15 +165,14 @@ def add(
     name: Name, baseline: Baseline, database: Database = DEFAULT_DATABASE, plant: _Plants = None
 ) -> None:
     """Register a buyer, and print its key. From then on, every buyer needs a key."""
-    from supplier_service.actions.book import check_book
-    from supplier_service.actions.ledger import load_baselines
-    from supplier_service.ledger.buyers import add_buyer
+    from supplier_service.actions import ledger as actions
 
-    baselines, catalogue = load_baselines(baseline), _catalogue(plant)
+    baselines, catalogue = actions.load_baselines(baseline), _catalogue(plant)
     with opened(database) as ledger:
-        print(add_buyer(ledger, name, baselines))
-        tell(f'Registered "{name}". Its key is not stored, and cannot be shown again.')
-        warn(check_book(ledger, catalogue) if catalogue else [])
+        registration = actions.register(ledger, name, baselines, catalogue, is_new=True)
+    print(registration.key)
+    tell(f'Registered "{name}". Its key is not stored, and cannot be shown again.')
+    warn(registration.warnings)
 
 
 @buyers.command()
@@ -190,25 +189,23 @@ def update(
     plant: _Plants = None,
 ) -> None:
     """Show how a buyer's new baselines differ, and register them. Other products keep theirs."""
-    from supplier_service.actions.book import check_book
-    from supplier_service.actions.ledger import compare_baselines, load_baselines
-    from supplier_service.ledger.buyers import update_baselines
+    from supplier_service.actions import ledger as actions
     from supplier_service.report.ledger import show_renewal
 
     if dry_run and plant:
         raise InputError("--plant: checks what has been registered; leave out --dry-run.")
-    baselines, catalogue = load_baselines(baseline), _catalogue(plant)
+    baselines, catalogue = actions.load_baselines(baseline), _catalogue(plant)
     with opened(database) as ledger:
-        renewal = compare_baselines(ledger, name, baselines)
+        renewal = actions.compare_baselines(ledger, name, baselines)
         show_renewal(renewal)
         warn(renewal.warnings)
         asks = not yes and sys.stdin and sys.stdin.isatty() and sys.stdout.isatty()
         if dry_run or (asks and not typer.confirm("Register?")):
             tell("Nothing has been registered.")
             raise typer.Exit(0 if dry_run else 1)
-        update_baselines(ledger, name, baselines)
-        tell(f'Baselines registered for "{name}": {len(baselines)}.')
-        warn(check_book(ledger, catalogue) if catalogue else [])
+        registration = actions.register(ledger, name, baselines, catalogue, is_new=False)
+    tell(f'Baselines registered for "{name}": {len(baselines)}.')
+    warn(registration.warnings)
 
 
 @buyers.command()

@@ -5,7 +5,7 @@ import sqlite3
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Concatenate, ParamSpec, TypeVar
 
@@ -78,6 +78,13 @@ class Ledger:
                 config.attributes.update(_VERSION, connection=connection)
                 command.upgrade(config, "head")
         return version is None
+
+    def keep_private(self) -> None:
+        """Leave an SQLite ledger's files to their owner and their group, where that can be done."""
+        for suffix in ("", "-wal", "-shm") if self._engine.dialect.name == "sqlite" else ():
+            with suppress(OSError):
+                file = Path(self.name + suffix)
+                file.chmod(file.stat().st_mode & 0o770)
 
     def close(self) -> None:
         """Close every connection."""

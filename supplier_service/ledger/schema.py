@@ -58,6 +58,7 @@ contracts = Table(
     Column("capacity", Double),
     Column("seal", Text),  # A signature of the whole row, with what the buyer does not see.
     Index("contracts_in_force", "buyer", "product", "number"),
+    Index("contracts_for_product", "product", "buyer"),
 )
 
 endings = Table(

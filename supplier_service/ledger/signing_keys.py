@@ -33,14 +33,14 @@ def private_key(ledger: Ledger) -> str:
         if key := connection.scalar(_IN_USE):
             return str(key)
     with ledger.exclusive() as connection:
-        return connection.scalar(_IN_USE) or _add_key(connection)
+        return connection.scalar(_IN_USE) or _add_key(ledger, connection)
 
 
 def replace_signing_key(ledger: Ledger) -> None:
     """Sign with a new key from now on, and forget the private half of the last."""
     with ledger.exclusive() as connection:
         connection.execute(signing_keys.update().values(private=None))
-        _add_key(connection)
+        _add_key(ledger, connection)
 
 
 def list_signing_keys(ledger: Ledger) -> list[SigningKey]:
@@ -59,7 +59,8 @@ def public_keys(ledger: Ledger) -> list[dict[str, Any]]:
         return [json.loads(key) for key in connection.scalars(select(signing_keys.c.public))]
 
 
-def _add_key(connection: Connection) -> str:
+def _add_key(ledger: Ledger, connection: Connection) -> str:
+    ledger.keep_private()
     key = new_key()
     row = {"public": json.dumps(public_key(key)), "private": key, "made_at": now()}
     connection.execute(signing_keys.insert(), row)

@@ -52,6 +52,7 @@ def test_a_replaced_key_voids_nothing_and_no_private_key_is_shown(
     if database.startswith("sqlite"):
         with service.ledger.transaction() as connection:
             connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+        assert Path(service.ledger.name).stat().st_mode & 0o007 == 0
         kept = Path(service.ledger.name).read_bytes()
         assert [secret.encode() in kept for secret in secrets] == [False, True]
 

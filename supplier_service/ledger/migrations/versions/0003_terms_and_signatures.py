@@ -17,6 +17,7 @@ def upgrade() -> None:
         op.add_column("contracts", Column(name, Integer))
     for name in ("ceiling", "rebate_per_unit", "capacity"):
         op.add_column("contracts", Column(name, Double))
+    op.create_index("contracts_for_product", "contracts", ["product", "buyer"])
     texts = ("contract", "last_day", "given_by", "given_at", "signature")
     op.create_table(
         "endings",
