@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from shared.errors import InputError, UnmeetableTermsError
 from shared.limits import MIN_PERIODS_IN_TERMS
 from shared.periods import IN_A_YEAR, Period
 from shared.report.numbers import amount, fill_rate, per_period
-from shared.terms import ChainTerms, Promise
+from shared.terms import ChainTerms, HistoryTerms, Promise
 from supplier_service.actions import alerts
 from supplier_service.actions.policies import Policy, Progress, Store, part_of, solve, unwatched
 from supplier_service.planning import Plan
@@ -166,12 +166,12 @@ def backtest(case: Case, store: Store | None = None, progress: Progress = unwatc
         unseen, alone = _Reviews(group, told).judged(), _from_chains(group, floor)
         for line, *parts in zip(group.lines, plans, runs, unseen, alone, strict=True):
             lines.append(_judged(case, line, *parts))
-            warnings += [case.about(line, warning) for warning in lines[-1].warnings]
         newest = max(1, *(len(line.newer) for line in group.lines))
         busy = alerts.nearing_capacity(group, floor.orders, newest)
         warnings += [*policies.warnings, *(alert.message for alert in busy)]
         machines += loads
         told(1)
+    warnings += case.about((one.line, one.warnings) for one in lines)
     return Backtests(case, tuple(lines), busiest_first(machines), tuple(warnings))
 
 
@@ -245,6 +245,15 @@ class Floor:
         return runs
 
 
+class _Review(NamedTuple):
+    """One line's plan at a review."""
+
+    begin: int
+    """The first slot that it was made from."""
+    terms: HistoryTerms
+    policy: Policy
+
+
 class _Reviews:
     """Plans from the past alone, for a group's lines together.
 
@@ -255,7 +264,7 @@ class _Reviews:
         self._group, self._progress, period = group, progress, group.lines[0].period
         pasts = [_past_and_future(line) for line in group.lines]
         lines = [
-            line.on(orders, first_date) if len(orders) else line.as_agreed
+            line.under(line.terms_on(orders, first_date)) if len(orders) else line.as_agreed
             for line, (orders, first_date, _) in zip(group.lines, pasts, strict=True)
         ]
         self._floor = Floor(group, Book(tuple(lines), group.site))
@@ -269,7 +278,7 @@ class _Reviews:
         if all(line.follows for line in group.lines):
             self._interval = round(IN_A_YEAR[period or "day"])
         self._overloads = 0
-        self._plans: dict[int, list[tuple[int, Policy]] | None] = {}
+        self._plans: dict[int, list[_Review] | None] = {}
         self._random = any(m.capacity.levels[1:] for m in group.book.machines) or any(
             stage.lead_time.varies for line in group.lines for stage in line.plant.stages
         )
@@ -325,8 +334,8 @@ class _Reviews:
             ]
         )
 
-    def _plans_at(self, slot: int) -> list[tuple[int, Policy]] | None:
-        """Return each line's policy from the slots before this, and the first of those slots."""
+    def _plans_at(self, slot: int) -> list[_Review] | None:
+        """Return each line's plan from the slots before this."""
         if slot not in self._plans:
             self._plans[slot] = self._planned(slot)
             self._progress(
@@ -334,8 +343,8 @@ class _Reviews:
             )
         return self._plans[slot]
 
-    def _planned(self, slot: int) -> list[tuple[int, Policy]] | None:
-        floor, begins, lines = self._floor, [], []
+    def _planned(self, slot: int) -> list[_Review] | None:
+        floor, begins, known = self._floor, [], []
         for line, row, own in zip(self._group.lines, floor.orders, floor.spans, strict=True):
             earliest = 0 if line.follows else max(slot - self._window, 0)
             # A line too young to plan is planned on the slots that were filled in for it.
@@ -345,23 +354,24 @@ class _Reviews:
             if (begin := next(usable, None)) is None:
                 return None
             begins.append(begin)
-            lines.append(line.on(row[begin:slot], floor.dates[begin] if floor.dates else None))
+            known.append(
+                line.terms_on(row[begin:slot], floor.dates[begin] if floor.dates else None)
+            )
+        lines = map(CaseLine.under, self._group.lines, known)
         try:
             policies = solve(Book(tuple(lines), self._group.site))[1]
         except UnmeetableTermsError:
             self._overloads += 1
             return None
-        return [*zip(begins, policies.lines, strict=True)]
+        return [*map(_Review, begins, known, policies.lines)]
 
     def _levels(self, start: int, every: int) -> list[Floats]:
         """Return each line's `[slot, use]`. The first plans run the slots before them too."""
         lines, orders = self._group.lines, self._floor.orders
         levels = [np.empty((orders.shape[1], len(line.plant.uses))) for line in lines]
         for slot in range(start, orders.shape[1], every):
-            for number, (begin, policy) in enumerate(self._plans_at(slot) or ()):
-                index = np.pad(
-                    lines[number].past.index_of(orders[number, begin:]), (begin, 0), "edge"
-                )
+            for number, (begin, terms, policy) in enumerate(self._plans_at(slot) or ()):
+                index = np.pad(terms.index_of(orders[number, begin:]), (begin, 0), "edge")
                 since = 0 if slot == start else slot
                 levels[number][since:] = policy.levels(index[since:])
         return levels
@@ -424,7 +434,7 @@ def _orders_knowing(line: CaseLine, known: int) -> Floats:
     terms, demand = line.past, np.array(line.past.history)
     if not 0 < known < len(demand):
         return line.agreed
-    levels = terms.cover * terms.index_of(demand)
+    levels = terms.cover * replace(terms, history=terms.history[:known]).index_of(demand)
     gap = settled_gap(float(demand[:known].mean()), terms.smoothing, terms.pack_size)
     orders = np.empty(len(demand))
     place_orders(gap_widenings(demand, levels), gap, terms.smoothing, terms.pack_size or 0, orders)

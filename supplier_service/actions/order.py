@@ -164,6 +164,7 @@ def order(
 
     started, machines = starts(books, standings, day)
     orders, exceptions = [], [Alert(name, "error", str(error)) for name, error in failures.items()]
+    apart: list[tuple[CaseLine, Sequence[str]]] = []  # From the exceptions, which a list shows.
     for line in (line for line in case.lines if line.name in started):
         as_of = line.date_of(len(line.so_far) - 1) if len(line.so_far) else None
         watched = [*alerts.left_the_range(line), *alerts.of_the_contract(line, day)]
@@ -176,7 +177,8 @@ def order(
         own = (*others, *(alert.message for alert in watched))
         orders.append(Order(line, started[line.name], as_of, own))
         exceptions += [*_shortage(line, started[line.name], standings[line.name].stock), *watched]
-        warnings += [case.about(line, warning) for warning in (others if case.listed else own)]
+        apart.append((line, others if case.listed else own))
+    warnings += case.about(apart)
     warnings += [] if case.listed else [alert.message for alert in busy]
     exceptions = sorted([*exceptions, *busy], key=lambda one: get_args(alerts.Kind).index(one.kind))
     return Orders(

@@ -96,10 +96,10 @@ def plan(
             costs = service_costs(group, found) if in_full and not case.listed else None
             now = _as_of_now(line, found, [loads[at].load if at >= 0 else 0.0 for at in route])
             lines.append(Planned(line, now, tuple(figures(line, found)), tuple(said), run, costs))
-            warnings += [case.about(line, warning) for warning in said]
         busy = alerts.nearing_capacity(group, alerts.latest_orders(group), 1)
         warnings += [*policies.warnings, *(alert.message for alert in busy)]
         machines += loads
+    warnings += case.about((one.line, one.warnings) for one in lines)
     return Plans(case, tuple(lines), busiest_first(machines), tuple(warnings))
 
 

@@ -4,7 +4,7 @@ One file of terms gives a case of one line. `received.py` adds the orders that h
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -20,7 +20,7 @@ from shared.files.reading import composed, product_name, read_json, validated
 from shared.periods import Period
 from shared.protocol import Contract
 from shared.tables import reading_log
-from shared.terms import HistoryTerms, Terms, terms_in
+from shared.terms import HistoryTerms, Kind, Terms, terms_in
 from supplier_service.plant.book import Book, Line
 from supplier_service.plant.file import LoadedCatalogue, read_catalogue, source_files
 from supplier_service.plant.site import Site, slot_starts
@@ -153,9 +153,9 @@ class CaseLine(Line):
         day: date = slot_starts(self.past.first_date, self.period, 1, first=place)[0].item()
         return day
 
-    def on(self, orders: Floats, first_date: date | None) -> Line:
-        """Return the same plant and promise, with orders as they came for its history."""
-        terms = replace(
+    def terms_on(self, orders: Floats, first_date: date | None) -> HistoryTerms:
+        """Return the same promise, with orders as they came for its history."""
+        return replace(
             self.past,
             history=tuple(orders.tolist()),
             first_date=first_date,
@@ -163,18 +163,21 @@ class CaseLine(Line):
             pack_size=None,
             cover=0.0,
         )
+
+    def under(self, terms: Kind) -> Line:
+        """Return the line as a book has it, with these terms."""
         return Line(self.buyer, self.product, self.plant, terms)
 
     @property
     def as_agreed(self) -> Line:
         """The line with its terms alone."""
-        return Line(self.buyer, self.product, self.plant, self.terms)
+        return self.under(self.terms)
 
     @property
     def as_ordered(self) -> Line:
         """The line with `orders` for its history, if it has any."""
         first = self.date_of(int(self.received.places[0]) if self.received else 0)
-        return self.on(self.orders, first) if len(self.orders) else self.as_agreed
+        return self.under(self.terms_on(self.orders, first)) if len(self.orders) else self.as_agreed
 
     @property
     def promises(self) -> list[float | None]:
@@ -236,9 +239,16 @@ class Case:
             *(source for file in self.files for source in source_files(file)),
         ]
 
-    def about(self, line: Line, sentence: str) -> str:
-        """Begin a sentence with its line's name, if there may be several."""
-        return f"{line.name}: {sentence}" if self.listed else sentence
+    def about(self, said: Iterable[tuple[Line, Iterable[str]]]) -> list[str]:
+        """Return each line's sentences. In a list, each comes once, after its lines' names."""
+        names: dict[str, list[str]] = {}
+        for line, sentences in said:
+            for sentence in sentences:
+                names.setdefault(sentence, []).append(line.name)
+        return [
+            f"{reading_log.listed(lines)}: {sentence}" if self.listed else sentence
+            for sentence, lines in names.items()
+        ]
 
 
 class Entry(NamedTuple):

@@ -121,7 +121,7 @@ def leaving_out(case: Case, entries: Sequence[str]) -> Case:
             changed = _without(changed, slot)
             was, now = amount(known.amounts[slot]), amount(changed.known.amounts[slot])
             said = f"Left out the {was} of {known.phrase(slot)}, and put {now} in its place."
-            notes.append(case.about(line, said))
+            notes += case.about([(line, [said])])
         lines.append(changed)
     return replace(case, lines=tuple(lines), notes=tuple(notes))
 

@@ -78,8 +78,11 @@ def show(result: Orders) -> None:
     """Print the starts for a planner."""
     if result.case.listed:
         say(headline(result), *dating(result))
-        for table in tables(result).values():
-            show_table(table)
+        exceptions = [f"{KINDS[one.kind]}, {one.name}: {one.message}" for one in result.exceptions]
+        say(*[""] * bool(exceptions), *exceptions)
+        for title, table in tables(result).items():
+            if title != "Exceptions":
+                show_table(table)
     else:
         say(*dating(result))
         show_table(TextTable(_COLUMNS, [*map(_cells, result.lines[0].stages)], words=(0, 4)))
@@ -100,7 +103,7 @@ def show(result: Orders) -> None:
 
 def document(result: Orders) -> dict[str, Any]:
     """Return what `order --json` prints."""
-    whole = {
+    whole: dict[str, Any] = {
         "date": result.day.isoformat(),
         "exceptions": [
             {"product": one.name, "kind": one.kind, "message": one.message}
@@ -112,6 +115,8 @@ def document(result: Orders) -> dict[str, Any]:
     if not result.case.listed:
         return _document(*result.lines) | whole
     products = {one.line.name: one.line.names | _document(one) for one in result.lines}
+    watched = (one for one in result.exceptions if one.kind not in {"error", "short", "soon_short"})
+    whole["warnings"] = [*(f"{one.name}: {one.message}" for one in watched), *result.warnings]
     products |= {name: {"error": cause} for name, cause in result.failures.items()}
     return whole | {"products": products, "parts": [vars(one) for one in result.parts]}
 

@@ -43,7 +43,9 @@ def test_unseen_figures_are_those_of_a_rolling_plan_run_by_hand():
     assert unseen.usual.replay.cost == pytest.approx(np.maximum(nets, 0).mean())
 
 
-@pytest.mark.parametrize("keys", [{}, {"smoothing": 0.02, "pack_size": 3}])
+@pytest.mark.parametrize(
+    "keys", [{}, {"smoothing": 0.02, "pack_size": 3}, {"index": 1, "smoothing": 0.3, "cover": 4}]
+)
 def test_no_unseen_day_depends_on_a_later_one(keys):
     history = generated("spells", 400, seed=4)
     changed = np.concatenate([history[:340], 3 * history[340:]])
