@@ -289,7 +289,7 @@ def _fitted(
     warnings += ([] if known.follow else changes(amounts, period)) + stock.doubts(count, unit)
     shifted = (when - start if isinstance(when, int) else when for when in (*earlier, *whens))
     kept = tuple(dict.fromkeys(w for w in shifted if not isinstance(w, int) or w > 0))
-    model = fit_process(amounts, period)
+    model = fit_process(amounts, period, rough=known.follow)
     return FittedStock(
         series, known.stockout_probability, model, notes, warnings, stock, known.follow, kept
     )

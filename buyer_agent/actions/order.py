@@ -285,7 +285,7 @@ def _shortage(
     """Say if the buyer is short now, or likely will be before an order can mend that."""
     transit = rule.stock.transit_time
     if (owed := -on_hand - (0 if transit else order)) > 0:
-        return {"short": [f"You are short of {amount(owed)} now."]}
+        return {"short": [f"You are short by {amount(owed)} now."]}
     if (chance := rule.chance_of_shortage(demand, position, order)) < _LIKELY:
         return {}
     return {

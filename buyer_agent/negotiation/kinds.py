@@ -29,7 +29,7 @@ from shared.contracts.statement import chance_of
 from shared.demand.series import Series
 from shared.errors import InputError
 from shared.model import Model
-from shared.report.numbers import amount, fill_rate, percent
+from shared.report.numbers import amount, fill_rate, share
 from shared.terms import Terms
 
 GUESSED_COSTS = (
@@ -201,10 +201,10 @@ class StockBuyer(Kind):
                     f"history that is {level}; buyer-agent order --history gives today's."
                 ],
             )
-        share = "" if rule.smoothing == 1 else f"{rule.smoothing:g} of "
+        part = "" if rule.smoothing == 1 else f"{rule.smoothing:g} of "
         packs = f", to the nearest pack of {amount(pack_size, 9)}" if pack_size else ""
         return [
-            f"After each {self.buyer.slot}'s demand, order {share}the gap between "
+            f"After each {self.buyer.slot}'s demand, order {part}the gap between "
             f"{level} and your position{packs}.",
             *moving,
             "Your position is your stock on hand, plus all that you have ordered and not received, "
@@ -226,6 +226,10 @@ class StockBuyer(Kind):
                 if margin <= 100 * MAX_MARGIN
                 else "No margin would have kept your target."
             )
+            if test.margin > 1:
+                remedies.append(
+                    "With so large a miss, look first for an order that will not recur."
+                )
         if "supplier" in breaches:
             remedies.append("Ask the supplier to backtest its plan, which may advise it a margin.")
         if not self.buyer.follow:
@@ -242,18 +246,17 @@ class StockBuyer(Kind):
             return {}
         terms, slots, found = outcome.terms, f"{self.buyer.slot}s", {}
 
-        def missed(share: float | None, allowed: float | None) -> bool:
-            if share is None or allowed is None or share <= allowed:
+        def missed(seen: float | None, allowed: float | None) -> bool:
+            if seen is None or allowed is None or seen <= allowed:
                 return False
             return (
-                chance_of(max(round(share * test.slots), 1), test.slots, allowed, _SPELL)
-                < _UNLIKELY
+                chance_of(max(round(seen * test.slots), 1), test.slots, allowed, _SPELL) < _UNLIKELY
             )
 
         if missed(test.stockout_probability, chance := terms.stockout_probability):
             found["supplier"] = (
-                f"the supplier ran out in {percent(test.stockout_probability or 0)} of {slots}, "
-                f"against {percent(chance or 0)}"
+                f"the supplier ran out in {share(test.stockout_probability or 0)} of {slots}, "
+                f"against {share(chance or 0)}"
             )
         elif (
             terms.fill_rate
@@ -266,7 +269,7 @@ class StockBuyer(Kind):
             )
         if missed(test.shortages, target := self.stock.shortage_probability):
             found["buyer"] = (
-                f"you ran short in {percent(test.shortages)} of {slots}, against {percent(target)}"
+                f"you ran short in {share(test.shortages)} of {slots}, against {share(target)}"
             )
         return found
 

@@ -15,7 +15,7 @@ from buyer_agent.negotiation.ordering import StockPath
 from buyer_agent.negotiation.results import Round
 from shared.contracts.term import span
 from shared.protocol import Counteroffer
-from shared.report.numbers import amount, fill_rate, per_period, percent, probability
+from shared.report.numbers import amount, fill_rate, per_period, percent, probability, share
 from shared.report.table import TextTable
 
 K = TypeVar("K", bound=Kind)
@@ -175,7 +175,7 @@ class PaperView(View[PaperBuyer]):
         titles = "Order before", "Order after", "Price before", "Price after"
         return TextTable(
             ("State", "Share of time", *titles),
-            [(str(state), percent(share), *map(figure, row)) for state, (share, row) in states],
+            [(str(state), percent(time), *map(figure, row)) for state, (time, row) in states],
         )
 
     def own_cost(self) -> str:
@@ -220,11 +220,11 @@ class StockView(View[StockBuyer]):
         test, terms, slots = self.outcome.backtest, self.outcome.terms, f"{self.buyer.slot}s"
         if not test:
             return []
-        target = percent(self.kind.stock.shortage_probability)
+        target = share(self.kind.stock.shortage_probability)
         subject = (
             "such a deal" if self.outcome.improved else "your starting terms, with a fixed level"
         )
-        short = percent(test.shortages)
+        short = share(test.shortages)
         lines = [
             f"Backtest: {subject}, set on the first {test.seen:,} {slots} alone and "
             f"carried out on the other {test.slots:,}.",
@@ -232,8 +232,8 @@ class StockView(View[StockBuyer]):
         ]
         if terms.stockout_probability and test.stockout_probability is not None:
             lines.append(
-                f"The supplier ran out in {percent(test.stockout_probability)}; "
-                f"it promises {percent(terms.stockout_probability)}."
+                f"The supplier ran out in {share(test.stockout_probability)}; "
+                f"it promises {share(terms.stockout_probability)}."
             )
         if terms.fill_rate and test.fill_rate is not None:
             rates = fill_rate(test.fill_rate), fill_rate(terms.fill_rate)

@@ -24,7 +24,7 @@ _CONCERNS = {
     "ending": "contract",
 }
 _LAST_PERIODS_SHOWN = 10
-_MOST_NAMED = 3
+_MOST_NAMED = 12
 _TITLES = {"surplus": "Surplus so far"}
 
 
@@ -160,7 +160,9 @@ def _headline(run: Run[Order]) -> str:
     attention = (
         f"{flagged} need{'s' * (flagged == 1)} your attention" if flagged else "No exceptions"
     )
-    return f"Order {wanted} of {total} now. {attention}{failed}."
+    as_of = min(filter(None, (order.as_of for order in run.results.values())), default=None)
+    known = f" Demand is known up to {as_of}." if as_of else ""
+    return f"Order {wanted} of {total} now. {attention}{failed}.{known}"
 
 
 def _urgent_first(run: Run[Order]) -> list[Order]:

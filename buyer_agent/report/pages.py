@@ -170,12 +170,12 @@ def stock(buyer: Buyer, paths: dict[str, StockPath]) -> Markup:
 def level(buyer: Buyer, paths: dict[str, StockPath]) -> Markup:
     """Draw each path's order-up-to level, over the demand that it must cover."""
     span = FOUR_WEEKS[buyer.known_period]
-    demand = np.convolve(np.array(buyer.history), np.ones(span) / span, "valid")
+    demand = np.convolve(np.array(buyer.history), np.ones(span), "valid")
 
     def draw(axes: Axes) -> None:
         for (title, path), colour in zip(paths.items(), (GREY, BLUE), strict=False):
             axes.plot(path.levels, color=colour, lw=1.2, label=f"Level {title.lower()}")
-        label = f"Demand per {buyer.slot}" + ", mean of four weeks" * (span > 1)
+        label = "Demand in the last four weeks" if span > 1 else "Demand"
         axes.plot(np.arange(len(demand)) + span - 1, demand, color=ORANGE, lw=0.9, label=label)
         axes.set(ylabel="Units", ylim=(0, None))
         _time_axis(axes, buyer)

@@ -23,6 +23,7 @@ from shared.terms import Terms
 _MOST_STATES = 16
 _PERIODS_PER_STATE = 10
 _SMOOTHINGS = (0.5, 0.3, 0.2, 0.15, 0.1, 0.06, 0.03)
+_ROUGH_SMOOTHINGS = (0.15,)
 _BANDS = (2, 3, 4, 5, 8)
 _PRICE_OF_A_STATE = 0.004
 _RATIOS_LEFT_ALONE = 0.75, 1.3
@@ -161,19 +162,22 @@ class _Candidate:
     chain: CountedChain
 
 
-def fit_process(amounts: Floats, period: Period | None) -> Fit:
+def fit_process(amounts: Floats, period: Period | None, *, rough: bool = False) -> Fit:
     """Try many rules for the states, and keep the one whose chain is truest to the history.
+
+    A `rough` fit, for terms whose price does not rest on the chain, tries few and bends none.
 
     >>> fit_process(np.array([0.0, 10.0] * 10), "day").process.levels
     (0.0, 10.0)
     """
     yardstick = Yardstick(amounts, period)
     best = min(
-        _candidates(amounts, period),
+        _candidates(amounts, period, _ROUGH_SMOOTHINGS if rough else _SMOOTHINGS),
         key=lambda one: _rounded(yardstick.error(one.chain) + _PRICE_OF_A_STATE * one.rule.states),
     )
     chain, ratios = best.chain, yardstick.ratios(best.chain)
-    if ratios[1:].min(initial=1) < _RATIOS_LEFT_ALONE[0] or ratios.max() > _RATIOS_LEFT_ALONE[1]:
+    low, high = _RATIOS_LEFT_ALONE
+    if not rough and (ratios[1:].min(initial=1) < low or ratios.max() > high):
         chain = min(chain, _calibrated(best, amounts, yardstick), key=yardstick.error)
     process = MarkovProcess(
         levels=tuple(map(_rounded, chain.levels)),
@@ -190,11 +194,13 @@ def demand_under(terms: Terms) -> MarkovProcess:
     return terms.demand if orders is None else fit_process(orders, terms.period).process
 
 
-def _candidates(amounts: Floats, period: Period | None) -> Iterator[_Candidate]:
+def _candidates(
+    amounts: Floats, period: Period | None, smoothings: tuple[float, ...]
+) -> Iterator[_Candidate]:
     most = min(max(len(amounts) // _PERIODS_PER_STATE, 2), _MOST_STATES)
     start = float(f"{amounts.mean():.4g}")
     layouts: list[tuple[float, Floats, tuple[float, ...]]] = [(1.0, amounts, ())]
-    for smoothing in _SMOOTHINGS:
+    for smoothing in smoothings:
         recent = recent_demand(amounts, smoothing=smoothing, start=start)
         cuttings = tight_cuts(recent, most), even_cuts(recent, most)
         tried = dict.fromkeys(

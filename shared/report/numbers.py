@@ -36,6 +36,11 @@ def percent(fraction: float) -> str:
     return f"{fraction:z,.1%}"
 
 
+def share(fraction: float) -> str:
+    """Write a fraction as a percentage of three digits, so that a small promise is not 0.0%."""
+    return f"{amount(100 * fraction, 3)}%"
+
+
 def fill_rate(fraction: float) -> str:
     """Write a share near 1 as a percentage, with two digits of what it lacks: 98%, 99.9987%."""
     lacking = max(1 - fraction, 1e-9)

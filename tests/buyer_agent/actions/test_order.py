@@ -166,7 +166,7 @@ def test_the_mornings_run_has_the_exceptions_first_and_one_bad_product_stops_no_
         saved = {row["product"]: float(row["order"]) for row in csv.DictReader(file)}
     assert saved == {name: one["order"] for name, one in products.items() if name != "broken"}
     table = morning().out
-    assert table.index("short of 5") < table.index("Order up to") < table.index("calm ")
+    assert table.index("short by 5") < table.index("Order up to") < table.index("calm ")
 
 
 def test_each_product_of_the_run_gets_the_order_that_it_gets_alone(morning, buyer_agent):
@@ -193,4 +193,4 @@ def test_the_mornings_page_in_a_browser(morning):
     with opened("orders.html") as page:
         text = page.evaluate("document.body.innerText")
         assert page.faults() == []
-    assert text.index("<b>x") < text.index("short of 5") < text.index("What to order")
+    assert text.index("<b>x") < text.index("short by 5") < text.index("What to order")
