@@ -16,7 +16,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
 from contextlib import chdir
 from dataclasses import replace
 from datetime import date, timedelta
@@ -254,13 +253,16 @@ def question(_, targets):
     targets.row("One plain compiled replay, ms", 1e3 * plain)
     targets.row("Their ratio", asked / plain)
     profile.runcall(question_time, book, 30)
-    shares = Counter()
-    for (file, _, _), (_, _, own, _, _) in pstats.Stats(profile).stats.items():
-        shares[Path(file).stem if "supplier_service" in file or "shared" in file else "NumPy"] += (
-            own
-        )
-    for where, seconds in shares.most_common(6):
-        targets.row(f"  share of the time in {where}", seconds / shares.total())
+    calls = {
+        (Path(file).stem, name): inclusive
+        for (file, _, name), (_, _, _, inclusive, _) in pstats.Stats(profile).stats.items()
+    }
+    for what, names in {
+        "the replay kernels": [("replay", "replay"), ("replay", "gradient")],
+        "the buyer's orders and the index": [("shop", "orders"), ("terms", "orders")],
+    }.items():
+        share = sum(calls[name] for name in names) / calls["histories", "question_time"]
+        targets.row(f"Share of the question in {what}", share)
 
 
 def plain_replay_time(orders):
