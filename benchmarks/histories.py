@@ -184,10 +184,11 @@ def _mornings(products):
     write_sheet("history.csv", names, amounts[:, :730])
     write_sheet("newer.csv", names, amounts[:, 730:], A_MONDAY + timedelta(730))
     write_plants("plants", names, amounts)
-    fit = "fit", "history.csv", "--all-products", "--follow", *KNOWN, "--out", "buyers"
+    cheap = "--holding-cost", 0.1, "--transit-time", 3  # So that the first terms tried are a deal.
+    fit = "fit", "history.csv", "--all-products", "--follow", *cheap, "--out", "buyers"
     command(BIN / "buyer-agent", *fit)
     with serving(Path("plants").resolve(), cwd=Path.cwd()) as server:
-        options = "--supplier", server.url, "--sign", "--max-rounds", 1
+        options = "--supplier", server.url, "--sign", "--max-rounds", 2
         command(BIN / "buyer-agent", "negotiate", "buyers", *options)
     rows = (f"{name},30,40" for name in names)
     Path("shop.csv").write_text("\n".join(["product,on hand,on order", *rows]))
@@ -208,7 +209,9 @@ def morning(_, targets):
         with chdir(str(products)):
             for side, (program, *arguments) in _mornings(products).items():
                 runs = [command(BIN / program, *arguments) for _ in range(4)]
-                assert runs[-1].output.count('"on_hand"') >= products, runs[-1].output[:2000]
+                listed = runs[-1].output
+                assert '"error"' not in listed, listed[:2000]
+                assert all(f'"p{number}"' in listed for number in range(products)), listed[:2000]
                 seconds[side, products] = statistics.median(run.seconds for run in runs[1:])
     targets.heading("The morning's order, for 400 products", beside="for one")
     for side in ("buyer", "supplier"):

@@ -1,16 +1,9 @@
-"""Whole commands of a buyer with `[stock]`: one negotiation beside the paper's, and a catalogue.
+"""A whole negotiation of a buyer with `[stock]`, beside the paper's."""
 
-    python -m benchmarks.stock_commands [FOLDER]
-
-FOLDER holds `supplygraph_sales_orders_daily.csv`, for the catalogue.
-"""
-
-import argparse
 import json
 import statistics
 import tempfile
 import time
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -50,36 +43,6 @@ def beside_the_paper(folder):
     print(f"Ratio: {stock / paper:.1f} (target: at most 10).")
 
 
-def catalogue(folder, sheet):
-    options = "--all-products", *KNOWN, "--out", "buyers", "--json"
-    fits = json.loads(run("buyer-agent", "fit", sheet, *options, cwd=folder).stdout)["products"]
-    (folder / "plants").mkdir()
-    for name, fit in fits.items():
-        if "error" in fit:
-            print(f"Refused: {fit['error'].removeprefix(str(sheet))}")
-        else:
-            (folder / "plants" / f"{name}.toml").write_text(plant_for(fit["mean"]))
-    with serving(folder / "plants") as supplier:
-        started = time.perf_counter()
-        options = "--supplier", supplier.url, "--sign", "--json"
-        done = run("buyer-agent", "negotiate", folder / "buyers", *options)
-    ends = Counter(
-        deal.get("error")
-        or ("signed" if deal["contract"] else "countered" if deal["net_savings"] else "kept")
-        for deal in json.loads(done.stdout)["products"].values()
-    )
-    print(f"Of {len(fits)} products, in {time.perf_counter() - started:.0f} s: {dict(ends)}.")
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?")
-    data = parser.parse_args().folder
-    with tempfile.TemporaryDirectory() as folder:
-        beside_the_paper(Path(folder))
-        if data:
-            catalogue(Path(folder), data.resolve() / "supplygraph_sales_orders_daily.csv")
-
-
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as name:
+        beside_the_paper(Path(name))
