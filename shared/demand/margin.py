@@ -80,8 +80,8 @@ def mean_excesses_to(rarity: Floats | float, runs: Floats | float) -> Floats:
 def _exceeded_by(ranked: Floats, share: Floats | float) -> Floats:
     count = ranked.shape[-1]
     places = count - 1 - np.minimum(np.asarray(share * count + 1e-9, np.int64), count - 1)
-    places = np.broadcast_to(places, ranked.shape[:-1])
-    return np.take_along_axis(ranked, places[..., None], axis=-1)[..., 0]
+    firsts = np.arange(0, ranked.size, count).reshape(ranked.shape[:-1])
+    return ranked.ravel()[firsts + places]
 
 
 def missing_variance(amounts: Floats, window: int, period: Period | None) -> float:

@@ -8,8 +8,9 @@ that holds too few independent stretches. All lines take the same weeks, so they
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -102,8 +103,8 @@ class Shop:
 
     @cached_property
     def copies(self) -> int:
-        """How many copies of the history check the levels. As many others help to shape them."""
-        slots, stages = self.demand.shape[1], sum(len(one.tree) for one in self.routings)
+        """How many copies of the history check the levels. Others help to shape them."""
+        slots, stages = self.demand.shape[1], self._stages
         few = any(
             own * slots / (one.tree.mean_delays.max() + 1) < _ENOUGH_STRETCHES * len(one.tree)
             for one, own in zip(self.routings, self.own, strict=True)
@@ -152,28 +153,43 @@ class Shop:
 
         The other lines stand in its way with their demand as it came, whatever their terms.
         """
+        (floor, runs, on_history), series = self._alone(line)
+        totals, indexes = orders.amounts[series, :, None].cumsum(1), orders.indexes[series, :, None]
+        return Replays(floor, runs._replace(totals=totals, indexes=indexes), on_history)
+
+    @cached_property
+    def _alone(self) -> Callable[[int], tuple[Replays, Ints]]:
+        return lru_cache(maxsize=4)(self._drawn_alone)  # The questions come about one line.
+
+    def _drawn_alone(self, line: int) -> tuple[Replays, Ints]:
+        """Return one line's runs without their orders, and the series that they are to take."""
         routing, slots = self.routings[line], self.lead_in + self.demand.shape[1]
-        stages, used = len(routing.tree), np.unique(routing.machines[routing.machines >= 0])
-        share = stages / sum(len(one.tree) for one in self.routings)
-        affordable = budget.SHAPING_REPLAY * share / (stages * slots)
-        copies = min(self.copies, math.ceil(stages / 2))
+        used = np.unique(routing.machines[routing.machines >= 0])
+        affordable = budget.SHAPING_REPLAY / (self._stages * slots)
+        copies = self._shaping_copies(routing)
         wanted = self._runs_for_chance([routing], used) / 4
         on_copies = int(min(max(wanted, copies), max(affordable / 2, 1))) * bool(copies)
         on_history = int(max(min(wanted, affordable - on_copies), 1))
         series = np.append(0, 1 + self.copies + np.arange(copies))
         floor, runs = self._drawn([routing], used, on_history, on_copies, copies, seed=1)
-        runs = runs._replace(
-            totals=orders.amounts[series, :, None].cumsum(axis=1),
-            indexes=orders.indexes[series, :, None],
-            queues=self._others(line, used, series) if len(self.routings) > 1 else runs.queues,
-        )
-        return Replays(floor.without_batches(), runs, on_history)
+        if len(self.routings) > 1:
+            runs = runs._replace(queues=self._others(line, used, series))
+        return Replays(floor.without_batches(), runs, on_history), series
+
+    @cached_property
+    def _stages(self) -> int:
+        return sum(len(routing.tree) for routing in self.routings)
 
     @cached_property
     def _slots(self) -> Ints:
         """[copy, slot]: where in the history each slot of a copy comes from."""
         together = (self.demand / self.demand.mean(axis=1, keepdims=True)).sum(axis=0)
-        return resampled_slots(together, self.period, 2 * self.copies, self.lead_in)
+        count = self.copies + max(map(self._shaping_copies, self.routings))
+        return resampled_slots(together, self.period, count, self.lead_in)
+
+    def _shaping_copies(self, routing: Routing) -> int:
+        """The more stages there are to fit to the same few peaks, the more copies it takes."""
+        return min(self.copies, math.ceil(len(routing.tree) / 2))
 
     @staticmethod
     def _ordered(demand: Floats, terms: HistoryTerms) -> Floats:
@@ -188,8 +204,7 @@ class Shop:
 
     @cached_property
     def _whole(self) -> Replays:
-        stages = sum(len(one.tree) for one in self.routings)
-        affordable = budget.REPLAY / (stages * (self.lead_in + self.demand.shape[1]))
+        affordable = budget.REPLAY / (self._stages * (self.lead_in + self.demand.shape[1]))
         used = np.arange(len(self.machines))
         wanted = self._runs_for_chance(list(self.routings), used)
         on_history = int(min(wanted, max(affordable / (1 + bool(self.copies)), _FEWEST_RUNS)))

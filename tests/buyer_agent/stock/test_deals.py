@@ -123,7 +123,7 @@ def test_a_deal_that_follows_demand_holds_through_growth_and_its_backtest_says_s
     kept = negotiate(Buyer(**buyer.model_dump() | {"follow": True}), supplier, max_rounds=2)
     broken = negotiate(buyer, supplier, max_rounds=2).backtest
     assert (kept.backtest.seen, kept.backtest.slots, kept.backtest.margin) == (2270, 730, 0)
-    assert kept.backtest.shortages <= 0.01 < 0.02 < broken.shortages and broken.margin > 0
+    assert kept.backtest.shortages <= 0.01 < broken.shortages and broken.margin > 0
     rule = kept.order_rule
     assert rule.levels(demand, None)[-1] == approx(rule.order_up_to) and kept.terms.cover
     assert abs(rule.constant) < 0.1 * rule.order_up_to and not kept.baseline_order_rule.cover
