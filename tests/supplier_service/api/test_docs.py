@@ -36,6 +36,11 @@ def under_a_prefix(client):
             proxy.shutdown()
 
 
+def test_the_root_leads_to_the_page_by_an_address_that_holds_under_a_prefix(client):
+    assert client.get("/").headers["Location"] == "docs"
+    assert "swagger-ui" in client.get("/", follow_redirects=True).text
+
+
 def test_only_the_pages_own_files_are_served(client):
     assert client.get("/docs/swagger-ui.css").headers["Content-Type"].startswith("text/css")
     assert refusal(client.get("/docs/favicon.png")) == (404, "not_found")
