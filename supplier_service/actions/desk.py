@@ -85,9 +85,8 @@ class Desk:
             await self.policy.admit_comparison(buyer, pair),
             await self._site_book(),
         )
-        baseline, terms = question.baseline, question.terms
-        with self._placed(question, book, baseline.kind) as place:
-            return await self._solver.savings(buyer, (place, baseline), (place, terms))
+        with self._placed(question, book, question.baseline.kind) as place:
+            return await self._quoted(question, place)
 
     async def backtest(self, buyer: str, pair: Comparison) -> Backtest:
         """Return how terms that were planned on the earlier slots fared on the later ones."""
@@ -154,14 +153,19 @@ class Desk:
         async with self._publishing:
             return await self._ledger.read(list_signing_keys)
 
+    async def _quoted(self, question: Question, place: Place) -> Savings:
+        old, new = (place, question.baseline), (place, question.terms)
+        quoted = await self._solver.savings(question.buyer, old, new)
+        # A site replays a draw from a chain, whose lateness the buyer would take for a history's.
+        return quoted if question.terms.history else Savings(savings=quoted.savings)
+
     async def _decide(
         self, offer: Offer, question: Question, book: SiteBook | None
     ) -> Entry | Counteroffer:
         """Sign if the rebate is within the supplier's share of its savings, or offer that much."""
         buyer, product, baseline = question.buyer, question.product, question.baseline
         with self._placed(question, book, baseline.kind) as place:
-            agreed, share = (place, question.terms), self._plants[product].rebate_limit
-            quoted = await self._solver.savings(buyer, (place, baseline), agreed)
+            quoted, share = await self._quoted(question, place), self._plants[product].rebate_limit
             if quoted.savings < 0:
                 raise Refusal("no_savings")
             most = share * quoted.savings
@@ -170,7 +174,9 @@ class Desk:
                 # its orders often saves most, and by renewing, each in turn could be the last.
                 unsigned, paid = book.unsigned(place)
                 with suppress(InputError):  # Baselines that overload the site set no bound.
-                    whole = await self._solver.savings(buyer, (unsigned, baseline), agreed)
+                    whole = await self._solver.savings(
+                        buyer, (unsigned, baseline), (place, question.terms)
+                    )
                     most = min(most, max(share * whole.savings - paid, 0.0))
         if offer.rebate > most:
             return Counteroffer(status="countered", rebate=most)
@@ -244,10 +250,11 @@ class Desk:
                 place = _alone(product, self._plants[product], orders)
             place.book.check_loads()
         except InputError as error:
-            if book:
-                fields = {"buyer": buyer or None, "product": product}
-                _log.warning("nothing can be priced or signed: %s", error, extra={"fields": fields})
-            raise self.policy.unmeetable(question) from None
+            if not book:
+                raise self.policy.unmeetable(question) from None
+            fields = {"buyer": buyer or None, "product": product}
+            _log.warning("nothing can be priced or signed: %s", error, extra={"fields": fields})
+            raise Refusal("terms_cannot_be_met") from None
         try:
             yield place
         except InputError:

@@ -7,7 +7,7 @@ from typing import Any
 from shared.contracts.term import today
 from shared.report.numbers import amount, fill_rate, probability
 from shared.report.table import Cell, TextTable, csv_text, show_table
-from shared.terminal import print_json, say
+from shared.terminal import console, print_json, say
 from shared.terms import Terms
 from supplier_service.actions.ledger import Outline, Renewal
 from supplier_service.ledger.buyers import RegisteredBuyer
@@ -66,7 +66,7 @@ def show_contracts(entries: Sequence[Entry], *, as_json: bool) -> None:
     if as_json:
         print_json([_document(entry) for entry in entries])
     elif entries:
-        _show([_cells(entry) for entry in entries], numbers_from="savings")
+        _show(_narrowed([_cells(entry) for entry in entries]), numbers_from="savings")
     else:
         say("No contract has been signed.")
 
@@ -102,6 +102,17 @@ def _show(rows: Sequence[dict[str, str]], numbers_from: str) -> None:
     ]
     cells = [tuple(row[title] for title in header) for row in rows]
     show_table(TextTable(header, cells, words=tuple(words)))
+
+
+def _narrowed(rows: list[dict[str, str]]) -> list[dict[str, str]]:
+    """Fit contracts to a terminal: cut the ids short, and then blank the columns that say least."""
+    terminal = console()
+    for title in ("id", "worst backlog", "period", "smoothing", "savings") * terminal.is_terminal:
+        widths = [max(len(row[name]) for row in rows) for name in rows[0]]
+        needed = sum(max(w, len(name)) + 2 for w, name in zip(widths, rows[0], strict=True) if w)
+        if needed > terminal.width:
+            rows = [row | {title: row[title][: 8 * (title == "id")]} for row in rows]
+    return rows
 
 
 def _document(entry: Entry) -> dict[str, Any]:

@@ -151,6 +151,18 @@ def test_the_list_shows_the_promise_and_the_dates_and_saves_as_csv(
 
 
 @on_sqlite
+def test_on_a_narrow_terminal_a_contract_keeps_to_one_line(service, database, command, monkeypatch):
+    with connect(service.url, register(service, "acme", STOCK)) as client:
+        signed = offer(client, baseline=STOCK, terms=STOCK, rebate=0.0, ends="2099-12-31").json()
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "80")
+    (row,) = (
+        x for x in command("contracts", "--database", database)[1].splitlines() if "acme" in x
+    )
+    assert row.split()[0] == signed["id"][:8] and "2099-12-31" in row and "in force" in row
+
+
+@on_sqlite
 def test_without_a_site_contracts_that_pass_a_capacity_together_are_signed_and_named(
     service, database, calendar, command, caplog
 ):

@@ -153,9 +153,7 @@ def test_nothing_is_signed_on_an_overloaded_machine_and_only_the_supplier_is_tol
         options = "--database", database, "--plant", folder
         _, _, registering = command("buyers", "add", "bolt", "--baseline", "bolt.json", *options)
         refused = offer(acme, baseline=lumpy(0), terms=lumpy(0) | SMOOTHED, rebate=0.0)
-        assert refusal(refused) == (
-            (403, "not_allowed") if strict else (422, "terms_cannot_be_met")
-        )
+        assert refusal(refused) == (422, "terms_cannot_be_met")
         assert compare(acme, lumpy(0), lumpy(0)).text == refused.text
         for secret in ("kettle", "bolt: honey", "acme: jam", "133.3%"):
             assert secret not in refused.text
@@ -188,6 +186,7 @@ def test_the_gradient_is_that_of_what_the_others_leave_of_the_machine(database, 
         connect(service.url, register(service, "acme", terms)) as acme,
     ):
         register(service, "bolt", lumpy(0))
+        assert compare(acme, terms, terms).json() == {"savings": 0}  # And no lateness.
         slopes = acme.post("/gradient", json=terms).json()["gradient"]
     capacity = {"levels": [4], "transitions": [[1]]}
     plant = Plant(stages=[{"name": "s", "holding_cost": 1, "lead_time": 1, "capacity": capacity}])
