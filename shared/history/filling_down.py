@@ -59,9 +59,11 @@ def carried(column: Column, given: Mask, way: int = 1) -> Column:
 
 def _has_codes(column: Column) -> bool:
     """Whether a column of numbers with gaps is one of labels, such as 48100217."""
+    if column.kinds.all():
+        return False
     long = column.sample.where(lambda text: len(text) > 4 and text.isdecimal())
     coded = column.position == 1 and not column.meaning and 2 * long.sum() >= len(long)
-    return (coded or column.meaning in KEYS) and not column.kinds.all() and not usual_grain(column)
+    return (coded or column.meaning in KEYS) and not usual_grain(column)
 
 
 def _headings(columns: list[Column], numbered: Mask) -> list[Column]:

@@ -236,12 +236,14 @@ def _find_parts(columns: list[Column], table: Table) -> Timeline | None:
 def _holds_years(column: Column) -> bool:
     if column.meaning not in {"year", "period", "date", None} or len(column.cells) > len(YEARS):
         return False
+    written = column.sample.where(lambda text: re.search(r"(?i)\d{4}|^fy", text))
+    if column.meaning != "year" and 2 * written.sum() <= len(written):
+        return False
     years = numbers_in(column, years=True)[0]
     distinct = np.unique(years[years > 0])
     if (years > 0).mean() < 0.5 or not all(year in YEARS for year in distinct.tolist()):
         return False
-    written = column.sample.where(lambda text: re.search(r"(?i)\d{4}|^fy", text)).mean() > 0.5
-    return column.meaning == "year" or bool(written and np.ptp(distinct) == len(distinct) - 1)
+    return column.meaning == "year" or bool(np.ptp(distinct) == len(distinct) - 1)
 
 
 def _is_in_order(column: Column) -> bool:

@@ -36,6 +36,7 @@ PATTERNS = {
     "point": re.compile(_GROUPED.format(",", r"\.")),
     "comma": re.compile(_GROUPED.format(r"\.", ",")),
 }
+_PLAIN = re.compile(r"[0-9]+|[0-9]{1,30}\.[0-9]{1,30}")
 _ZERO = re.compile(r"[$€£]? ?-{1,2} ?[$€£]?")
 _UNKNOWN = re.compile(r"#[a-z/0]+[!?]?|#+|n/?a|n\.a\.|nan|null|none|[-+]?inf(inity)?|\?+")
 _SPELLINGS = str.maketrans("−–—‐‑’", "-----'", "\u200b\u200e\u200f")
@@ -108,9 +109,14 @@ class DateShape(NamedTuple):
         return len(self.numbers) + bool(self.month) == 3
 
 
+def is_plain(cell: str) -> bool:
+    """Whether a cell is digits with at most a decimal point, as most are; `float` reads those."""
+    return bool(_PLAIN.fullmatch(cell))
+
+
 def kind_of(cell: Cell) -> Kind:
     """Say what a cell looks like."""
-    if isinstance(cell, float) or (cell.isascii() and cell.isdigit()):
+    if isinstance(cell, float) or is_plain(cell):
         return Kind.NUMBER
     if not cell:
         return Kind.EMPTY
@@ -144,7 +150,7 @@ def text_of(cell: Cell) -> str:
 
 def number_shape(cell: str) -> NumberShape | None:
     """Take a number apart. Accountants' (5) and 5- are negative, and their lone dash is zero."""
-    return _number_shape(_simplified(cell))
+    return NumberShape(cell, "", False, "") if is_plain(cell) else _number_shape(_simplified(cell))
 
 
 def date_shape(cell: Cell) -> DateShape | None:

@@ -12,7 +12,8 @@ _MOST_COMPARED = 5_000
 
 def key_of(text: str) -> str:
     """Return what identifies a part, whatever its letter case and spacing."""
-    text = re.sub(r"""^'|^="(.*)"$""", r"\1", text)  # Two ways to keep a number as text.
+    if text.startswith(("'", '="')):  # Two ways to keep a number as text.
+        text = re.sub(r"""^'|^="(.*)"$""", r"\1", text)
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
@@ -45,6 +46,8 @@ class Names:
 
     def match(self, text: str) -> tuple[int, str] | None:
         """Return how loosely a text matches, from 0, and the one name that it does."""
+        if (0, text) in self._known:
+            return 0, text
         spellings = _spellings(text)
         tried = [*enumerate(spellings), (-1, spellings[-1]), *((2, side) for side in _sides(text))]
         for looseness, form in enumerate(tried):

@@ -1,6 +1,7 @@
 """Read a column of numbers, deciding its decimal mark from all its cells."""
 
 import math
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,10 +9,10 @@ import numpy as np
 from shared.arrays import Floats
 from shared.limits import MAX_AMOUNT
 from shared.tables import DecimalMark
-from shared.tables.cells import PATTERNS, Cell, Kind, NumberShape, number_shape
+from shared.tables.cells import PATTERNS, Cell, Kind, NumberShape, number_shape, text_of
 from shared.tables.reading_log import ReadingLog, listed, quoted, rows_named
 from shared.tables.table import Column
-from shared.tables.words import folded
+from shared.tables.words import Words, folded
 
 _PLAIN = {"point": str.maketrans("", "", ", "), "comma": str.maketrans(",", ".", ". ")}
 _SAMPLE = 500
@@ -57,6 +58,19 @@ def is_unit(text: str) -> bool:
     return folded(text).rstrip(".") in _UNITS
 
 
+def unit_in(text: str, *, per: bool = False) -> str:
+    """Return the unit in a heading such as "Qty (kg)"; with `per`, that in "Cost per 100 g"."""
+    if per:
+        found = re.findall(
+            r"(?i)(?:\b(?:per|pro|je|par|por) |/) ?[\d,. ]*([^\W\d_]+)", text.replace("_", " ")
+        )
+    elif "%" in text or Words.of(text).has("percent"):
+        return "%"
+    else:
+        found = re.findall(r"(?i)(?:[(\[]|\bin |_)([^\W\d_]+)[)\]]?$", text)
+    return next((unit for unit in found if is_unit(unit) and not is_piece(unit)), "")
+
+
 def is_piece(unit: str) -> bool:
     """Whether a unit is a single piece, which a bare number counts too."""
     return conversion(unit, "piece") == 1
@@ -65,19 +79,21 @@ def is_piece(unit: str) -> bool:
 def rough_numbers(column: Column) -> Floats:
     """Return a column's numbers, well enough to judge what it holds; NaN for other cells."""
 
-    def value(cell: Cell) -> float:
-        if isinstance(cell, float) or (cell.isascii() and cell.isdigit()):
-            return float(cell)
+    def value(cell: str) -> float:
         shape = number_shape(cell)
         return _value(shape, _marks(shape)[0]) if shape else math.nan
 
-    numbers = column.spread([value(cell) for cell in column.cells])
+    numbers = column.grid.plain[0][column.codes]
+    if (other := np.isnan(numbers) & (column.kinds > 0)).any():
+        rest = column.only(other)
+        numbers[other] = rest.spread([value(text_of(cell)) for cell in rest.cells])
     return np.where(np.abs(numbers) < 1e300, numbers, np.nan)
 
 
 def unit_of(column: Column) -> str:
     """Return the unit or currency that a column's numbers are written with, if any."""
-    return max((shape.unit for shape in _shapes(column.cells[:_SAMPLE])), default="")
+    worded = column.only(np.isnan(column.grid.plain[0][column.codes]))
+    return max((shape.unit for shape in _shapes(worded.cells[:_SAMPLE])), default="")
 
 
 def read_numbers(
@@ -89,6 +105,9 @@ def read_numbers(
         raise column.error(
             f"{column.example(wrong)} is not a number", "correct it or delete the row"
         )
+    plain, sure = column.grid.plain[0][column.codes], column.grid.plain[1][column.codes]
+    if chosen != "comma" and ((sure & (np.abs(plain) <= MAX_AMOUNT)) | (column.kinds == 0)).all():
+        return plain
     cells = column.cells
     shapes = [number_shape(cell) if isinstance(cell, str) else None for cell in cells]
     units = sorted({shape.unit.removesuffix("s") for shape in shapes if shape} - {""})

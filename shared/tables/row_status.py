@@ -176,9 +176,12 @@ def group_totals(table: Table, amounts: Floats, keep: Mask, log: ReadingLog) -> 
     suspects += [side for edge in edges for side in (np.append(edge, True), np.append(True, edge))]
     found = np.zeros_like(named)
     for rows in suspects:
-        if rows.any() and _sum_their_runs(amounts, rows, 1 if named[rows].all() else 3):
+        if rows.any() and _sum_their_runs(
+            amounts, rows, min(rows.sum(), 2) if named[rows].all() else 3
+        ):
             found |= rows & sums_of_neighbours(amounts, rows, table.rows)
-    for rows in (named & gap for gap in gaps):  # Here groups of one row may have no total.
+    # A row that is called a total and lacks what all lines have needs less proof.
+    for rows in (named & gap for gap in gaps if not gap[~named].any()):
         summing = rows.any() and sums_of_neighbours(amounts, rows, table.rows)
         found |= summing & (np.sum(summing) > max(1, MOST * rows.sum()))
     if (unnamed := found & ~named).any():

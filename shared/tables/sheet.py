@@ -24,7 +24,7 @@ from shared.tables.table import Column, Grid, Table
 from shared.tables.words import Words, folded
 
 _NONE = "none"
-_SUFFIX = re.compile(r"(.*\d) ?(%|[^\W\d][^\d]*)")
+_SUFFIX = re.compile(r"(.*\d) ?(%|[^\W\d][^\d]*|[$€£]? ?/ ?[^\W\d]+)")
 _PER_MANY = re.compile(r"(?i)(?:\b(?:per|pro|je|par|por)|/) ?(1[0,. ]*0)\b")
 _FEWEST_METADATA_ROWS = 3
 _MULTIPLES = {"k": 1e3, "tsd": 1e3, "thousand": 1e3, "mio": 1e6, "million": 1e6}
@@ -99,6 +99,7 @@ class Sheet:
         self.used: dict[Column, str] = {}
         self._texts: dict[Column | None, list[str]] = {}
         self._candidates: dict[str, list[Column]] = {}
+        self._largest: dict[str, float] = {}
         self._measures: dict[str, list[Dimensioned | None]] = {}
 
     def role(self, column: Column) -> str | None:
@@ -168,6 +169,7 @@ class Sheet:
             is_stage = bool(rows) and self.role(column) == "stage"
             return is_stage, sum(map(len, rows.values())), len(rows), len(second or ())
 
+        rest = [column for column in rest if self.role(column) not in ("lot", "place")]
         merits = {column: merit(column) for column in named or headed + rest}
         best = max(merits, key=merits.__getitem__, default=None)
         if best is None or not (any(merits[best]) or best in headed):
@@ -232,6 +234,11 @@ class Sheet:
         own = self.texts_of(self.use(columns[0], "unit"))[index] if columns else ""
         return (found.unit or own) if found else ""
 
+    def first_unit(self, role: str, rows: list[int], log: ReadingLog) -> str:
+        """Return the first unit that some rows give a count in."""
+        units = (self.unit(one, index, log) for index in rows for one in self.summed(role))
+        return next(filter(None, units), "")
+
     def total(
         self,
         role: str,
@@ -239,12 +246,11 @@ class Sheet:
         log: ReadingLog,
         *,
         signed: bool = True,
-        like: list[int] | None = None,
+        into: str = "",
     ) -> float:
-        """Add up a count over some rows, in the first unit among them, or among `like`."""
+        """Add up a count over some rows, in the unit `into`, or else in their first."""
         total = 0.0
-        units = (self.unit(one, i, log) for i in like or rows for one in self.summed(role))
-        into = next(filter(None, units), "")
+        into = into or self.first_unit(role, rows, log)
         for one, index in ((one, index) for one in self.summed(role) for index in rows):
             if not (found := self.measure(one, index)):
                 continue
@@ -302,9 +308,10 @@ class Sheet:
 
     def largest(self, role: str) -> float:
         """Return the largest number without a unit, in a column that has been measured."""
-        return max(
-            (m.value for m in self._measures[role] if m and not m.unit and m.value > 0), default=0
-        )
+        if role not in self._largest:
+            bare = (m.value for m in self._measures[role] if m and not m.unit and m.value > 0)
+            self._largest[role] = max(bare, default=0)
+        return self._largest[role]
 
     def refusal(self, role: str, index: int, cause: str, remedy: str) -> InputError:
         """Return an error that quotes a cell."""

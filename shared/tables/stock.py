@@ -14,11 +14,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import accumulate, count, pairwise, takewhile
+from functools import cached_property, partial
+from itertools import accumulate, groupby, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
+from shared.arrays import Floats
 from shared.errors import InputError
 from shared.tables.cells import Kind
 from shared.tables.headers import Rules
@@ -27,7 +29,7 @@ from shared.tables.reading_log import ReadingLog, counted, listed, quoted, rows_
 from shared.tables.row_status import is_marked, is_yes, order_signs
 from shared.tables.sheet import NoRowsError, Sheet, Source, read_sheet
 from shared.tables.table import Column
-from shared.tables.words import Words, is_total
+from shared.tables.words import Words, is_total, vocabulary, words_of
 
 STOCK_ROLES = "item", "stage", "on_hand", "on_order", "backorder", "status", "date", "buyer"
 ORDER_ROLES = "item", "stage", "quantity", "received", "open", "status", "buyer"
@@ -125,7 +127,9 @@ def read_stock(
     stocks: dict[Item, Stock | InputError] = {}
     for item in wanted:
         try:
-            stocks[item] = report.count(item, orders.count(item) if orders else None)
+            stocks[item] = report.count(
+                item, orders.count(item, report.unit(item)) if orders else None
+            )
         except InputError as error:
             stocks[item] = error
     notes = [*report.reading(), *(orders.reading() if orders else ()), *log.notes]
@@ -153,21 +157,53 @@ class _Rows:
         self.keys = self._keys()
         self.known = Names([*names, *(item.product for item in items if item.is_product)])
         self.rows = self.known.places(self.keys)
+        self._by_owner = _places(products, self.owners)
+        self._by_buyer = _places(Names(item.buyer for item in items if item.buyer), self.buyers)
 
     def of(self, item: Item) -> list[int]:
         """Return an item's rows, less any that total the others."""
         rows = self.rows.get(item.name) or self.rows.get(item.product, []) * item.is_product
-        for texts, wanted in ((self.owners, item.product), (self.buyers, item.buyer)):
-            if texts and wanted:
-                own = Names([wanted]).places([texts[i] for i in rows]).get(wanted, [])
-                rows = [rows[at] for at in own] or [i for i in rows if not texts[i]]
+        for places, wanted in ((self._by_owner, item.product), (self._by_buyer, item.buyer)):
+            if places and wanted:
+                own, nobodys = places.get(wanted, ()), places[""]
+                rows = [i for i in rows if i in own] or [i for i in rows if i in nobodys]
         self.counted.update(rows)
         figures = [i for i in rows if self._has_figure(i)]
-        totals = [i for i in figures if self._is_total(i, figures)] if figures[1:] else []
-        if len(totals) < len(figures):
-            self.log.leave_out(np.array([self.sheet.rows[i] for i in totals]), "a total")
-            return [i for i in figures if i not in totals]
-        return figures or rows[:1]
+        lines = self._less_totals(figures)
+        totals = [self.sheet.rows[index] for index in {*figures} - {*lines}]
+        self.log.leave_out(np.array(totals), "a total")
+        return lines or rows[:1]
+
+    def _less_totals(self, rows: list[int]) -> list[int]:
+        """Leave out an item's rows that are called totals, or that lack a label and add up."""
+        totals, figures = set(), self._figures
+        suspects = self._odd_rows.intersection(rows) if rows[1:] else set()
+        for texts in map(self.sheet.texts_of, self.labels if suspects else ()):
+            lines = [i for i in rows if texts[i] and not is_total(texts[i])]
+            # The sums of all those lines, and of each unbroken run of them by the rows at its ends.
+            whole, beside = figures[lines].sum(), defaultdict(list)
+            for _, places in groupby(enumerate(lines), lambda pair: pair[1] - pair[0]):
+                run = [index for _, index in places]
+                for end in (run[0] - 1, run[-1] + 1):
+                    beside[end].append(figures[run].sum())
+            for index in suspects:
+                words = Words.of(texts[index])
+                named = words.has("total|all") and words.only("total all place of_totals")
+                odd = lines and (words.has("total") or not texts[index])
+                if named or (odd and np.isclose(figures[index], [whole, *beside[index]]).any()):
+                    totals.add(index)
+        return [index for index in rows if index not in totals] or rows
+
+    @cached_property
+    def _odd_rows(self) -> set[int]:
+        """The rows in which a label is missing, or may speak of a total."""
+        marks = vocabulary("total all")
+        odd = [c.where(lambda text: not text or words_of(text) & marks) for c in self.labels]
+        return set(np.flatnonzero(np.any(odd, axis=0)).tolist())
+
+    @cached_property
+    def _figures(self) -> Floats:
+        return np.nan_to_num(self.sheet.figures(self.roles[0]))
 
     def reading(self) -> list[str]:
         """Say how the table was read, unless it was as plain as can be."""
@@ -225,31 +261,17 @@ class _Rows:
             self.log.warn(f"{where}: {self.key} names no item, so the stock there was passed over.")
         return keys
 
-    def _is_total(self, index: int, rows: list[int]) -> bool:
-        """Whether a row is called a total, or lacks a label and is the sum of rows that have it."""
-        for texts in map(self.sheet.texts_of, self.labels):
-            words = Words.of(texts[index])
-            if words.has("total|all") and words.only("total all place of_totals"):
-                return True
-            if words.has("total") or not texts[index]:
-                lines = [i for i in rows if texts[i] and not is_total(texts[i])]
-                if any(self._sums(index, run) for run in _runs_beside(index, lines)):
-                    return True
-        return False
 
-    def _sums(self, index: int, rows: list[int]) -> bool:
-        own, *rest = (self.sheet.measure(self.roles[0], i) for i in (index, *rows))
-        return bool(own and rows and math.isclose(own.value, sum(m.value for m in rest if m)))
+def _places(names: Names, texts: list[str] | None) -> dict[str, set[int]]:
+    """Return the rows of each name, and under "" those that have none; nothing for no column."""
+    if not texts:
+        return {}
+    found = {name: set(rows) for name, rows in names.places(texts).items()}
+    return found | {"": {index for index, text in enumerate(texts) if not text}}
 
 
 def _or_above(above: str, own: str) -> str:
     return own or above
-
-
-def _runs_beside(index: int, rows: list[int]) -> list[list[int]]:
-    """Return all of some rows, those in a row just above another, and those just below it."""
-    among = set(rows)
-    return [rows, *([*takewhile(among.__contains__, count(index + way, way))] for way in (-1, 1))]
 
 
 class _Report(_Rows):
@@ -289,12 +311,15 @@ class _Report(_Rows):
             raise error.advising(f"{error.remedy}. If there is none, give on_order=none")
         self.log.warn(f"{said} Anything on its way would be ordered again; see --open-orders.")
 
+    def unit(self, item: Item) -> str:
+        """Return the unit that an item is counted in, if the table gives one."""
+        return self.sheet.first_unit("on_hand", self.of(item), self.log)
+
     def count(self, item: Item, in_open_orders: float | None) -> Stock:
         """Add an item's rows up. Open orders in a file of their own come before the column's."""
         sheet, rows, name = self.sheet, self.of(item), quoted(item.name)
         if not rows:
-            others = Names(k for k in set(self.keys) if k and not self.known.find(k))
-            near = others.nearest(item.name)
+            near = self._others.nearest(item.name)
             remedy = f"if it is {quoted(near)}, spell the two alike; or else " if near else ""
             remedy += "add one, with 0 if there is no stock"
             raise InputError(f"has no row for {name}", place=sheet.table.where, remedy=remedy)
@@ -308,11 +333,13 @@ class _Report(_Rows):
             self.log.note(f"Where {sheet.column('on_order')} is empty, nothing is on order.")
         states = {index: self._state(index) for index in rows}
         usable = [index for index in rows if not states[index]]
-        held = sheet.total("on_hand", usable, self.log, like=rows)
-        owed = sheet.total("backorder", self._once("backorder", rows), self.log, signed=False)
-        coming = sheet.total("on_order", self._once("on_order", rows), self.log, signed=False)
+        unit = sheet.first_unit("on_hand", rows, self.log)
+        total = partial(sheet.total, log=self.log, into=unit)
+        held = total("on_hand", usable)
+        owed = total("backorder", self._once("backorder", rows), signed=False)
+        coming = total("on_order", self._once("on_order", rows), signed=False)
         moving = [index for index in rows if states[index] == "awaited"]
-        coming = coming or sheet.total("on_hand", moving, self.log)
+        coming = coming or total("on_hand", moving)
         if in_open_orders is not None:
             if coming and not math.isclose(coming, in_open_orders):
                 self.log.warn(
@@ -323,6 +350,10 @@ class _Report(_Rows):
             held -= owed
             self.log.note(f"{sheet.column('backorder')} was taken off the stock on hand.")
         return Stock(held, coming, tuple(sheet.rows[index] for index in rows))
+
+    @cached_property
+    def _others(self) -> Names:
+        return Names(key for key in dict.fromkeys(self.keys) if key and not self.known.find(key))
 
     def _state(self, index: int) -> str | None:
         """Say whether a row's stock is "blocked", or still "awaited"."""
@@ -361,30 +392,25 @@ class _Report(_Rows):
 
         Return, for each such role, how many of the first parts of `places` it goes with.
         """
-        found = {}
-        for role in ("on_order", "backorder"):
-            for depth in dict.fromkeys([len(self.places[0]), 1]):
-                groups = defaultdict(list)
-                for index, text in enumerate(self.sheet.texts(role)):
-                    if (
-                        self.keys[index]
-                        and self._has_figure(index)
-                        and not self._is_named_total(index)
-                    ):
-                        owner = (
-                            self.owners and self.owners[index],
-                            self.buyers and self.buyers[index],
-                        )
-                        groups[self.places[index][:depth], owner].append(text)
-                several = [set(g) for g in groups.values() if len(g) > 1 and any(map(is_marked, g))]
-                # Two warehouses may well await the same amount, but hardly for each of two items.
-                by_lot = depth == len(self.places[0]) and self.sheet.candidates("lot")
-                if len(several) >= (1 if by_lot else 2) and all(len(g) == 1 for g in several):
-                    found[role] = depth
+        roles = [role for role in ("on_order", "backorder") if self.sheet.column(role)]
+        items, found = defaultdict(list), {}
+        for index, key in enumerate(self.keys):
+            if key and self._has_figure(index):
+                items[key, *(texts[index] for texts in (self.owners, self.buyers) if texts)].append(
+                    index
+                )
+        lots = [self._less_totals(rows) for rows in items.values() if rows[1:]]
+        for role, depth in product(roles, (len(self.places[0]), 1)):
+            groups, texts = defaultdict(list), self.sheet.texts(role)
+            for number, index in ((n, index) for n, rows in enumerate(lots) for index in rows):
+                groups[number, self.places[index][:depth]].append(texts[index])
+            several = [group for group in groups.values() if any(map(is_marked, set(group)))]
+            # Two warehouses may well await the same amount, but hardly three, or twice over.
+            by_lot = depth == len(self.places[0]) and self.sheet.candidates("lot")
+            repeats = sum(len(group) - 1 for group in several)
+            if repeats >= (1 if by_lot else 2) and all(len(set(group)) == 1 for group in several):
+                found[role] = depth
         return found
-
-    def _is_named_total(self, index: int) -> bool:
-        return any(is_total(self.sheet.texts_of(column)[index]) for column in self.labels)
 
     def _once(self, role: str, rows: list[int]) -> list[int]:
         """Return the rows in which to count a figure that may be repeated."""
@@ -430,21 +456,17 @@ class _OpenOrders(_Rows):
         self.log.leave_out(sheet.table.rows[closed & self.open], "closed")
         self.open &= ~closed
 
-    def count(self, item: Item) -> float | None:
-        """Return what is still to come of an item, if the table lists it."""
+    def count(self, item: Item, unit: str) -> float | None:
+        """Return what is still to come of an item, in its stock's unit, if the table lists it."""
         if not (rows := self.of(item)):
             return None
         sheet, rows = self.sheet, [index for index in rows if self.open[index]]
         self.added += [quoted(item.name)] * (len(rows) > 1)
-        left = 0.0
+        into = unit or sheet.first_unit(self.role, rows, self.log)
+        total, left = partial(sheet.total, log=self.log, into=into), 0.0
         for index in rows:
-            ordered = sheet.total(self.role, [index], self.log, signed=False, like=rows)
-            arrived = (
-                sheet.total("received", [index], self.log, like=rows)
-                if self.role == "quantity"
-                else 0
-            )
-            left += max(ordered - arrived, 0)
+            arrived = total("received", [index]) if self.role == "quantity" else 0
+            left += max(total(self.role, [index], signed=False) - arrived, 0)
         return left
 
 

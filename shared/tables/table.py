@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from shared.arrays import Floats, Ints
 from shared.errors import InputError
 from shared.limits import MAX_HISTORY_CELLS
-from shared.tables.cells import UNSAVED, Cell, Kind, kind_of, text_of, usual_kind
+from shared.tables.cells import UNSAVED, Cell, Kind, is_plain, kind_of, text_of, usual_kind
 from shared.tables.reading_log import Mask, listed, quoted
 from shared.tables.words import folded
 
@@ -65,6 +65,15 @@ class Grid:
         return cls(
             where, cells, np.fromiter(map(kind_of, cells), np.int8), codes, widths, separator
         )
+
+    @cached_property
+    def plain(self) -> tuple[Floats, Mask]:
+        """Each of `cells` as a number if it is plain, and if that is sure, as 1.250 is not."""
+        values = [
+            c if isinstance(c, float) else float(c) if is_plain(c) else np.nan for c in self.cells
+        ]
+        doubtful = [isinstance(cell, str) and cell[-4:-3] == "." for cell in self.cells]
+        return np.array(values), ~np.isnan(values) & ~np.array(doubtful)
 
     def texts(self, row: int) -> list[str]:
         """Return a row's cells as text, each on one line."""
@@ -119,7 +128,7 @@ class Column:
         """The distinct cells."""
         return [self.grid.cells[code] for code in self._distinct[0].tolist()]
 
-    @property
+    @cached_property
     def texts(self) -> list[str]:
         """Each row's cell as it was typed, less the spaces around it."""
         return [text_of(self.grid.cells[code]) for code in self.codes.tolist()]

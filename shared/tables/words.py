@@ -71,6 +71,29 @@ _VOCABULARY = {
     "obsolete": "obsolete inactive expired discontinued deleted archived inaktiv gelöscht",
     "phantom": "phantom dummy fantôme fantasma fantoom",
     "type": "type structure category typ art tipo",
+    "alternative": """alt alternate alternates alternative alternatives alternativ substitute
+        substitutes substitution subst ausweich alternatif alternativo sustituto sostituto alpgr""",
+    "primary": "primary preferred main principal haupt bevorzugt",
+    "rank": """rank ranking priority prio preference rang rangfolge priorität priorité prioridad
+        alprf""",
+    "chance": "+probable usage einsatz share percent %",
+    "probable": "probability wahrscheinlichkeit ewahr",
+    "instead": "for to of für pour",
+    "measure": "uom um uofm measure",
+    "grouping": "group grp set gruppe groupe grupo gruppo groep",
+    "fitted": """fit fitted populate populated population place placed mount mounted install
+        installed stuff stuffed load loaded assemble assembled include included bestückt bestücken
+        bestückung monté montado montato""",
+    "not": "not no non dont don un nicht sin",
+    "unfitted": """dnp dni dnf dnm dnl dns nofit nopop noload unfitted unpopulated unmounted omit
+        omitted exclude excluded unbestückt""",
+    "optional": "optional option optionnel opcional opzionale wahlweise",
+    "output": "byproduct byproducts coproduct coproducts nebenprodukt kuppelprodukt subproducto",
+    "mpn": "mpn",
+    "maker": "manufacturer mfr mfg hersteller",
+    "designator": "designator designators refdes des references",
+    "dimension": """length width height thickness diameter weight mass volume area länge breite höhe
+        dicke gewicht masse longueur poids""",
     "version": "version alternative alt revision rev stlal",
     # What a row's status or type says of it.
     "unplaced": """draft drafts quotation quotations quote quotes quoted estimate estimates offer
@@ -92,7 +115,7 @@ _VOCABULARY = {
         erledigt lieferung commande facture facturé livré livrée vente pedido factura venta
         entregado enviado ordine fattura consegnato factuur geleverd""",
     "of_documents": """stock internal inventory warehouse customer purchase memo note sent out in to
-        by pro forma partially partial partly fully de""",
+        by partially partial partly fully de""",
     "of_flags": "is flag at on date datum am order line y n",
     "payment": "payment pay tender zahlung paiement pago pagamento",
     "stockout": """stockout stockouts oos lost unmet soldout ausverkauft fehlmenge rupture agotado
@@ -179,6 +202,7 @@ _VOCABULARY = {
     "scrap": """scrap waste wastage loss shrinkage attrition ausschuss ausschuß ausch verschnitt
         schwund rebut perte merma desperdicio perda refugo scarto uitval брак 损耗""",
     "yield": "yield ausbeute rendement rendimiento rendimento resa",
+    "percent": "percent percentage pct prozent",
     "rate": "rate factor percent percentage pct % quote faktor prozent satz taux tasa taxa 率",
     "unit": """unit units uom um uofm measure mengeneinheit einheit me bme kme meins vrkme unité
         unitaire mesure unidad medida unitario unidade unità misura eenheid enhet jednostka 单位
@@ -289,6 +313,7 @@ _ENDINGS = frozenset(
 )
 _PHRASES = {r"\bq\.(?=t)": "q", r"\b([up])/([mn])\b": r"\1\2", r"\(items\)": " line"}
 _PHRASES[r"out[ _-]?of[ _-]?stock|(stock(ed)?|sold)[ _-]outs?\b"] = " stockout "
+_PHRASES[r"\b(by|co|pro)[ -](product|forma)"] = r"\1\2"
 _PHRASES |= {r"\bback[ -]order": "backorder", r"\bp\.a\.": "yearly"}
 _PHRASES |= {r"^(qty|quantity)\.? ?/": "qty per ", "^price unit$": "peinh"}
 _LONGEST_HEADER, _LONGEST_COMPOUND = 200, 40
@@ -298,6 +323,8 @@ _LANGUAGES = """en de de_AT fr es pt it nl sv da nb fi pl cs sk hu ro hr sl tr e
 
 def folded(text: str) -> str:
     """Drop letter case, accents and stray spaces."""
+    if text.isascii():
+        return " ".join(text.lower().split())
     letters = unicodedata.normalize("NFKD", text).casefold().replace("ı", "i")
     return " ".join("".join(char for char in letters if not unicodedata.combining(char)).split())
 
@@ -411,7 +438,11 @@ def is_total(text: str, *, alone: bool = False) -> bool:
 
 def is_month(word: str) -> bool:
     """Whether a folded word names a month in some language, as the Unicode CLDR has it."""
-    return len(word) >= 3 and any(word in _months(code) for code in _LANGUAGES.split())
+    return (
+        len(word) >= 3
+        and not re.search(r"\d", word)
+        and any(word in _months(code) for code in _LANGUAGES.split())
+    )
 
 
 def month_numbers(words: Iterable[str]) -> dict[str, int]:

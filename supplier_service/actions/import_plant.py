@@ -3,9 +3,9 @@
 import tomllib
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 
 from shared.files.reading import validated
-from pathlib import Path
 from shared.files.writing import write_new
 from shared.periods import Period
 from shared.tables.reading_log import ReadingLog, quoted
@@ -14,6 +14,7 @@ from supplier_service.importing.bill import Bill
 from supplier_service.importing.parts import Parts, choose_product, recipes_of
 from supplier_service.importing.roles import read_sheets_of
 from supplier_service.importing.stages import ImportedStage, plant_text, stages_of
+from supplier_service.importing.structure import Clues
 from supplier_service.plant.model import Plant, Stage
 
 
@@ -45,7 +46,7 @@ def import_plant(
     """Write the plant of one product's lines in force on `day`. The sources may be one file."""
     log = ReadingLog()
     bill_sheet, parts_sheet = read_sheets_of(bill_source, parts_source)
-    parts = Parts(Bill(bill_sheet, day, log), parts_sheet)
+    parts = Parts(Bill(bill_sheet, Clues(product, parts_sheet), day, log), parts_sheet)
     stages = stages_of(
         parts, recipes_of(parts, choose_product(parts, product)), holding_rate, period
     )

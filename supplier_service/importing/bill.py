@@ -1,26 +1,18 @@
-"""A bill's lines: which are in force, and how much of a part goes into one good parent."""
+"""A bill's lines: how much of a part goes into one good parent."""
 
 import math
-import re
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from shared.tables.reading_log import Mask, ReadingLog, quoted, rows_named
-from shared.tables.sheet import Sheet
-from shared.tables.table import Column
-from shared.tables.words import Words, folded
-from supplier_service.importing.structure import Link, read_structure
-
-_NO = r"(0([.,]0*)?|n|no|f|false|falsch|faux|falso|nein|non|nao|nee|onwaar)$"
-_YES = rf"(?!{_NO}|-?$)"
-_ENDED = (
-    ".*(obsolet|inacti|inakti|inativ|expired|discontinued|deleted|archiv|cancel|supersed|closed"
-    "|geloscht|ungultig|retired)"
-)
-_PHANTOM = ".*(phantom|fantom|fantasma|dummy)|(kit|bausatz)$"
+from shared.tables.numbers import conversion, is_piece, unit_in
+from shared.tables.reading_log import ReadingLog, quoted, rows_named
+from shared.tables.sheet import Dimensioned, Sheet
+from shared.tables.words import Words
+from supplier_service.importing.in_force import InForce, phantom_rows
+from supplier_service.importing.structure import Clues, Link, read_structure
 
 
 @dataclass(frozen=True)
@@ -36,16 +28,17 @@ class Line:
 class Bill:
     """The lines that are in force on a day. A row's amounts are read only if they are needed."""
 
-    def __init__(self, sheet: Sheet, day: date, log: ReadingLog) -> None:
+    def __init__(self, sheet: Sheet, clues: Clues, day: date, log: ReadingLog) -> None:
         self.sheet, self.log = sheet, log
-        self.structure = read_structure(sheet)
+        self.structure = read_structure(sheet, clues)
         self._quantity = "quantity" if sheet.column("quantity") else "total_quantity"
         if not sheet.column(self._quantity):
             raise sheet.lacks("quantity", "the quantities")
         self._batch, self._explained = self._batch_role(), set[str]()
-        self._dropped: set[int] = set()
+        self._in_force = InForce(sheet, self.structure, day, log)
+        self._sign = self._sign_of_use()
         self.links: dict[str, list[Link]] = {}
-        for link in self._in_force(day):
+        for link in self._in_force.links:
             self.links.setdefault(link.parent, []).append(link)
         self.ended = {link.parent for link in self.structure.links} - self.links.keys()
         self.phantoms = self._phantoms()
@@ -56,17 +49,22 @@ class Bill:
 
     def own_rows(self, part: str) -> list[int]:
         """Return the rows in force on which a part stands in the column of parts."""
-        return [i for i in self.structure.own_rows.get(part, []) if i not in self._dropped]
+        rows = self.structure.own_rows.get(part, [])
+        return [index for index in rows if index not in self._in_force.dropped]
 
     def lines(self, parent: str) -> list[Line]:
         """Return an assembly's lines. Where the table lists them more than once, all must agree."""
+        if parent in self._in_force.questions:
+            raise self._in_force.questions[parent]
+        self.log.warnings += self._in_force.remarks.get(parent, [])
         listings: dict[object, list[Link]] = defaultdict(list)
         versions = self.sheet.texts("version")
         for link in self.links.get(parent, []):
             listings[link.head, versions[link.index] if link.head is None else ""].append(link)
         first, *others = [self._listing(links) for links in listings.values()] or [[]]
+        agreed = _totals(first)
         for other in others:
-            if _totals(other) != _totals(first):
+            if _totals(other) != agreed:
                 totals = self.sheet.advice("total_quantity")
                 raise self.sheet.table.error(
                     (other or first)[0].row,
@@ -75,8 +73,11 @@ class Bill:
                     "keep one version of its bill"
                     + f", or give {totals} if they count all its uses" * self.structure.indented,
                 )
-        for part in _totals(first):
-            if len(rows := [line.row for line in first if line.part == part]) > 1:
+        own_rows = defaultdict(list)
+        for line in first:
+            own_rows[line.part].append(line.row)
+        for part, rows in own_rows.items():
+            if len(rows) > 1:
                 self.log.warnings.append(
                     f"{self.name(part)} is in {self.name(parent)} more than once, in "
                     f"{rows_named(rows)}; the quantities were added."
@@ -100,15 +101,51 @@ class Bill:
                 raise self.sheet.table.error(
                     row, f"{self.name(link.part)} has no quantity", "give one"
                 )
-            if given.value <= 0:
-                self.log.warnings.append(
-                    f"Row {row} was left out, since it uses up no {self.name(link.part)}."
-                )
+            if (used := given.value * self._sign) <= 0:
+                why = f"its quantity of {self.name(link.part)} is {'negative' if used else 'zero'}"
+                self.log.warnings.append(f"Row {row} was left out, since {why}.")
                 continue
-            quantity = given.value / size / self._good_share(link.index)
-            unit = self.sheet.texts("unit")[link.index] or given.unit
-            lines.append(Line(link.part, quantity, unit, row))
+            factor, unit = self._unit(link.index, given)
+            used *= factor * self._in_force.shares.get(link.index, 1)
+            if used:
+                lines.append(Line(link.part, used / size / self._good_share(link.index), unit, row))
         return lines
+
+    def _sign_of_use(self) -> int:
+        """Return -1 if the bill writes all that it uses up as negative. Refuse a table of flows."""
+        figures = self.sheet.figures(self._quantity)
+        indices = np.array([link.index for link in self._in_force.links], np.int64)
+        negative, positive = indices[figures[indices] < 0], indices[figures[indices] > 0]
+        if len(negative) <= len(positive):
+            return 1
+        if len(positive):
+            raise self.sheet.refusal(
+                self._quantity,
+                negative[0],
+                "is negative, as most are, so the positive rows seem to be what is made",
+                "give one row for each part that an assembly uses up, with a positive quantity",
+            )
+        self.log.warnings.append(
+            "Every quantity is negative, so each was taken as what is used up."
+        )
+        return -1
+
+    def _unit(self, index: int, given: Dimensioned) -> tuple[float, str]:
+        """Return a line's unit, and what its number must be multiplied by to be in that unit."""
+        sheet, column = self.sheet, self.sheet.column(self._quantity)
+        assert column
+        listed = sheet.texts("unit")[index]
+        unit = given.unit or listed or unit_in(column.header)
+        if unit == "%":
+            whole = given.unit or sheet.largest(self._quantity) > 1 or not sheet.table.sheet
+            self.log.warnings.append(f"{column} has shares of the parent, so 25% is read as 0.25.")
+            return 0.01 if whole else 1, listed * (listed != "%")
+        if not listed or (is_piece(unit) and conversion(unit, listed) is None):  # As in "2x".
+            return 1, listed or unit
+        if (factor := conversion(unit, listed)) is None:
+            cause = f"is in {quoted(unit)}, but its row's unit is {quoted(listed)}"
+            raise sheet.refusal(self._quantity, index, cause, "make them agree")
+        return factor, listed
 
     def _batch_role(self) -> str | None:
         """Find the column that says for how many of the parent the quantities are."""
@@ -188,33 +225,10 @@ class Bill:
             self.log.notes.append("Quantities are divided by the share that is not scrapped.")
         return share
 
-    def _in_force(self, day: date) -> list[Link]:
-        """Leave out each line that is not in force, and all that is listed below it."""
-        sheet, out = self.sheet, ended_rows(self.sheet)
-        for role in ("valid_from", "valid_to"):
-            if column := sheet.column(role):
-                days = sheet.days(column)
-                days[days < date(1901, 1, 1).toordinal()] = np.nan  # Some write that for "never".
-                out[column] = (
-                    days > day.toordinal() if role == "valid_from" else days < day.toordinal()
-                )
-        links, dropped = [], self._dropped
-        of_heads = {column: self._is_of_heads(column) for column in out}
-        for link in self.structure.links:
-            marks = (out[c][link.head if of_heads[c] else link.index] for c in out)
-            if any(marks) or (self.structure.indented and link.head in dropped):
-                dropped.add(link.index)
-            else:
-                links.append(link)
-        if dropped:
-            rows = rows_named(sheet.rows[index] for index in dropped)
-            self.log.notes.append(f"Left out {rows}, not in force on {day}.")
-        return links
-
     def _phantoms(self) -> set[str]:
         found = set()
         for column, marked in phantom_rows(self.sheet).items():
-            words, of_heads = Words.of(column.header), self._is_of_heads(column)
+            words, of_heads = Words.of(column.header), self._in_force.is_of_heads(column)
             of_parent = words.has("parent") or (
                 words.has("bom type")
                 and words.only("bom type filler")
@@ -226,45 +240,9 @@ class Bill:
                     found.add(link.parent if of_heads or of_parent else link.part)
         return found
 
-    def _is_of_heads(self, column: Column) -> bool:
-        """Whether a column is written once for each parent, like the parent itself."""
-        heads, part = {link.head for link in self.structure.links}, self.sheet.column("part")
-        if None in heads or self.structure.indented or not part:
-            return False
-        filled = set(np.flatnonzero(column.kinds).tolist())
-        return filled <= heads and (column.position < part.position or filled == heads)
-
 
 def _totals(lines: list[Line]) -> dict[str, str]:
     totals = defaultdict(list)
     for line in lines:
         totals[line.part].append(line.quantity)
     return {part: f"{math.fsum(quantities):.6g}" for part, quantities in totals.items()}
-
-
-def ended_rows(sheet: Sheet) -> dict[Column, Mask]:
-    """Return, for each column that marks any, the rows that are no longer in use."""
-    found = {}
-    for column in sheet.candidates("status"):
-        is_flag = re.search("a[ckt]tiv|actif|ativ", folded(column.header))
-        found[sheet.use(column, "status")] = _marked(
-            column, f"{_NO}|{_ENDED}" if is_flag else _ENDED
-        )
-    for column in sheet.candidates("obsolete"):
-        found[sheet.use(column, "obsolete")] = _marked(column, _YES)
-    return found
-
-
-def phantom_rows(sheet: Sheet) -> dict[Column, Mask]:
-    """Return, for each column that marks any, the rows of assemblies that are never stocked."""
-    found = {sheet.use(c, "phantom"): _marked(c, _YES) for c in sheet.candidates("phantom")}
-    for column in sheet.candidates("type"):
-        if (marked := _marked(column, _PHANTOM)).any():
-            found[sheet.use(column, "type")] = marked
-    return found
-
-
-def _marked(column: Column, pattern: str) -> Mask:
-    texts = column.texts
-    marks = {text for text in set(texts) if re.match(pattern, folded(text))}
-    return np.array([text in marks for text in texts])

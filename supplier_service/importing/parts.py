@@ -3,17 +3,19 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from difflib import get_close_matches
 from graphlib import CycleError, TopologicalSorter
 from typing import TypeVar
 
 from shared.errors import InputError
 from shared.tables.names import bare_number, key_of
+from shared.tables.numbers import conversion, is_piece, is_unit, unit_in
 from shared.tables.reading_log import listed, quoted
-from shared.tables.sheet import Duration, Sheet
+from shared.tables.sheet import Dimensioned, Duration, Sheet
 from shared.tables.table import Column
-from shared.tables.words import folded
-from supplier_service.importing.bill import Bill, Line, phantom_rows
+from supplier_service.importing.bill import Bill, Line
+from supplier_service.importing.in_force import phantom_rows
 from supplier_service.importing.roles import TIME_ROLES
 from supplier_service.importing.structure import UNLISTED
 
@@ -23,18 +25,8 @@ _NAMING_ROLES = "part", "item", "name"
 
 Recipes = dict[str, dict[str, float]]
 """For each part, after all that it goes into: the units of each of its own parts in one of it."""
-_SAME_UNITS = (
-    "ea each pc pcs pce piece pieces unit units unit(s) un u nos st stk stck stuck einheit "
-    "einheiten unite unites unite(s) unidad unidades ud uds pz pza stuk stuks szt шт 个",
-    "m meter meters metre metres mtr",
-    "kg kgs kilogram kilograms kilogramm",
-    "g gr gram grams gramm",
-    "l ltr liter liters litre litres",
-    "lb lbs pound pounds",
-    "oz ounce ounces",
-    "in inch inches",
-    "ft foot feet",
-)
+_CURRENCIES = {"€": "EUR", "£": "GBP", "EURO": "EUR", "EUROS": "EUR"}
+_CURRENCY = re.compile(r"[A-Z]{3}|[$¥円元]|KR|ZŁ|KČ|FT|РУБ|DOLLARS?")
 
 
 class Parts:
@@ -77,18 +69,43 @@ class Parts:
         """Return the full cost of one unit."""
 
         def read(sheet: Sheet, index: int) -> float | None:
-            cost, per = sheet.amount("cost", index), sheet.amount("price_unit", index)
-            return cost and cost / (per or 1)
+            cost = sheet.amount("cost", index)
+            return cost and cost / _priced_for(sheet, index).value
 
-        return self._fact(part, "cost", read)
+        cost, unit, priced = self._fact(part, "cost", read), self.unit(part), self.cost_unit(part)
+        if (factor := conversion(unit or priced, priced or unit)) is None:
+            cause = f"{self.bill.name(part)} is counted in {quoted(unit)}, but priced by {priced}"
+            raise InputError(cause, place=self.place(part), remedy="give the cost of one such unit")
+        return cost and cost * factor
+
+    def cost_unit(self, part: str) -> str:
+        """Return the unit that a part's cost is for, where its cell, a column or a heading says."""
+
+        def read(sheet: Sheet, index: int) -> str | None:
+            if not (cost := sheet.measure("cost", index)):
+                return None
+            own = unit_in(cost.unit, per=True) or sheet.texts("cost_unit")[index]
+            own = own or _priced_for(sheet, index).unit
+            return own or unit_in(str(sheet.column("cost")), per=True)
+
+        return self._fact(part, "unit of cost", read) or ""
 
     def currency(self, part: str) -> str | None:
         """Return the currency of a part's cost, where a column or the cell gives one."""
 
         def read(sheet: Sheet, index: int) -> str | None:
             cost = sheet.measure("cost", index)
-            named = cost and cost.value and (sheet.texts("currency")[index] or cost.unit)
-            return named.upper() if named else None
+            if not (cost and cost.value):
+                return None
+            suffix = re.split(r"(?i) ?(?:/|\bper )", cost.unit)[0].upper().rstrip(".")
+            suffix = "" if is_piece(suffix) else _CURRENCIES.get(suffix, suffix)
+            if suffix and not _CURRENCY.fullmatch(suffix):
+                raise sheet.refusal(
+                    "cost", index, "has a suffix that is no currency", "write it out"
+                )
+            headed = re.search(r"EUR|USD|GBP|CHF|[€£]", str(sheet.column("cost")).upper())
+            named = sheet.texts("currency")[index].upper() or suffix or (headed and headed[0])
+            return _CURRENCIES.get(named, named) if named else None
 
         return self._fact(part, "currency", read)
 
@@ -122,12 +139,10 @@ class Parts:
 
         return self._fact(part, "batch", read)
 
-    def unit(self, part: str) -> tuple[str, int] | None:
-        """Return the unit that the table of parts counts a part in, and the row."""
-        if self.table and part in self._rows:
-            index = self._rows[part][0]
-            return self.table.texts("unit")[index], self.table.rows[index]
-        return None
+    def unit(self, part: str) -> str:
+        """Return the unit that the table of parts counts a part in."""
+        rows = self._rows.get(part)
+        return self.table.texts("unit")[rows[0]] if self.table and rows else ""
 
     def place(self, part: str) -> str:
         """Name the file and the row in which a part's facts belong."""
@@ -196,7 +211,8 @@ class Parts:
                 table.use(best, "part")
                 return rows
         example = quoted(next(text for text in self.bill.structure.spellings.values() if text))
-        raise table.lacks("part", f"the bill's parts, such as {example}")
+        column = self.bill.sheet.column("part")
+        raise table.lacks("part", f"the bill's parts, such as {example} under {column}")
 
     def add(self, part: str, name: str) -> None:
         """Look up a product that the bill does not list."""
@@ -205,6 +221,14 @@ class Parts:
             keys = map(key_of, self.table.texts("part"))
             if rows := [index for index, key in enumerate(keys) if key == key_of(name)]:
                 self._rows[part] = rows
+
+
+def _priced_for(sheet: Sheet, index: int) -> Dimensioned:
+    """Return how much a row's cost is for: "100", "kg" or "100 g"."""
+    if is_unit(text := sheet.texts("price_unit")[index]):
+        return Dimensioned(1, text)
+    per = sheet.measure("price_unit", index)
+    return Dimensioned(sheet.amount("price_unit", index) or 1, per.unit if per else "")
 
 
 def choose_product(parts: Parts, wanted: str | None) -> str:
@@ -218,6 +242,8 @@ def choose_product(parts: Parts, wanted: str | None) -> str:
         raise InputError(
             "has no line in force", place=where, remedy="check its dates, or give --on"
         )
+    if parents := next((c for c, role in bill.sheet.used.items() if role == "parent"), None):
+        where += f", with the assemblies in {parents}"
     if wanted is None:
         _in_order(bill, {top: [link.part for link in bill.links[top]] for top in bill.links})
         if tops == [UNLISTED]:
@@ -274,7 +300,7 @@ def recipes_of(parts: Parts, product: str) -> Recipes:
         if part not in lines:
             lines[part] = bill.lines(part)
             waiting += [line.part for line in lines[part]]
-    _check_units(parts, [line for own in lines.values() for line in own])
+    lines = _in_one_unit(parts, lines)
     phantoms = {part for part in parts.phantoms if lines.get(part) and part != product}
     recipes: Recipes = {}
     for part in _in_order(bill, {part: [line.part for line in lines[part]] for part in lines}):
@@ -292,7 +318,11 @@ def recipes_of(parts: Parts, product: str) -> Recipes:
         bill.log.warnings.append(
             f"No line is in force for {listed(emptied)}; each was taken as bought in."
         )
-    order = _in_order(bill, {part: [p for p in lines if part in recipes[p]] for part in lines})
+    users: dict[str, list[str]] = {part: [] for part in lines}
+    for user in lines:
+        for part in recipes[user]:
+            users[part].append(user)
+    order = _in_order(bill, users)
     return {part: dict(recipes[part]) for part in order if part not in phantoms}
 
 
@@ -310,22 +340,42 @@ def _in_order(bill: Bill, after: dict[str, list[str]]) -> list[str]:
         ) from None
 
 
-def _check_units(parts: Parts, lines: list[Line]) -> None:
-    """Refuse a part that is counted in two units, since its stock and its cost need one."""
-    firsts: dict[str, tuple[str, str]] = {}
-    for line in (line for line in lines if line.unit):
-        if (own := parts.unit(line.part)) and own[0]:
-            firsts[line.part] = own[0], parts.place(line.part)
-        unit, place = firsts.setdefault(line.part, (line.unit, f"row {line.row}"))
-        if _unit(unit) != _unit(line.unit):
-            raise parts.bill.sheet.table.error(
+def _in_one_unit(parts: Parts, lines: dict[str, list[Line]]) -> dict[str, list[Line]]:
+    """Count each part in the unit of the table of parts, of its cost or of its first line."""
+    bill, firsts = parts.bill, dict[str, tuple[str, str]]()
+
+    def converted(line: Line) -> Line:
+        if not line.unit:
+            return line
+        if line.part not in firsts:
+            own = parts.unit(line.part) or parts.cost_unit(line.part)
+            firsts[line.part] = (
+                (own, parts.place(line.part)) if own else (line.unit, f"row {line.row}")
+            )
+            if not own and _is_doubtful(bill, line):
+                bill.log.warnings.append(
+                    f"{bill.name(line.part)} is counted in {quoted(line.unit)}, so its cost was "
+                    f"taken to be for one {line.unit}; if it is not, add a column of cost units."
+                )
+        unit, place = firsts[line.part]
+        if (factor := conversion(line.unit, unit)) is None:
+            raise bill.sheet.table.error(
                 line.row,
-                f"{parts.bill.name(line.part)} is counted in {quoted(line.unit)} here, but in "
+                f"{bill.name(line.part)} is counted in {quoted(line.unit)} here, but in "
                 f"{quoted(unit)} in {place}",
                 "convert one to the other's unit",
             )
+        if factor != 1:
+            bill.log.warnings.append(
+                f"{bill.name(line.part)} was converted from {line.unit} to {unit}; "
+                f"count its stock in {unit}."
+            )
+        return replace(line, quantity=line.quantity * factor)
+
+    return {part: [*map(converted, own)] for part, own in lines.items()}
 
 
-def _unit(text: str) -> str:
-    word = folded(text).rstrip(".")
-    return next((same for same in _SAME_UNITS if word in same.split()), word)
+def _is_doubtful(bill: Bill, line: Line) -> bool:
+    """Whether a cost may well be for another unit: few things are priced by the gram."""
+    small = any((conversion(line.unit, unit) or 1) < 0.02 for unit in ("kg", "m", "l"))
+    return small or not (is_piece(line.unit) or bill.sheet.column("unit"))

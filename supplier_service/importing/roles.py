@@ -9,12 +9,14 @@ from shared.tables.words import Words, folded
 
 TIME_ROLES = "make_time", "lead_time", "buy_time"
 PART_ROLES = (
-    "part", "name", "unit", "phantom", "type", "cost", "price_unit", "currency", *TIME_ROLES,
-    "time_deviation", "time_unit", "batch", "lot",
+    "part", "name", "unit", "phantom", "type", "cost", "price_unit", "cost_unit", "currency",
+    *TIME_ROLES, "time_deviation", "time_unit", "batch", "lot",
 )  # fmt: skip
 BILL_ROLES = (
     "parent", "level", "outline", "quantity", "total_quantity", "parent_quantity", "base_quantity",
-    "scrap", "yield", "valid_from", "valid_to", "status", "obsolete", "version", *PART_ROLES,
+    "scrap", "yield", "valid_from", "valid_to", "status", "obsolete", "version",
+    "not_fitted", "fitted", "optional", "alternative", "alternative_for", "alternative_group",
+    "alternative_rank", "alternative_share", *PART_ROLES,
 )  # fmt: skip
 
 _OF_A_PART = "item child line bom"
@@ -35,10 +37,22 @@ _RULES = (
     ("item", "item", ""),
     ("item", "stock id", "item"),
     ("item", "id", ""),
+    ("item", "mpn", ""),
+    ("item", "maker item|id", ""),
     ("parent", "make bom id", ""),
     ("level", "level", "bom type id item"),
     ("outline", "outline", "id item bom"),
     ("version", "bom version", "id"),
+    ("not_fitted", "unfitted", "start bom of_flags"),
+    ("not_fitted", "not fitted", "of_flags"),
+    ("fitted", "fitted", "bom status of_flags"),
+    ("optional", "optional", _OF_A_PART),
+    ("alternative_rank", "alternative rank", f"grouping {_OF_A_PART}"),
+    ("alternative_rank", "rank", ""),
+    ("alternative_share", "chance alternative|probable", "rate probable grouping"),
+    ("alternative_group", "alternative grouping", f"id outline {_OF_A_PART}"),
+    ("alternative_for", "alternative instead", f"id {_OF_A_PART}"),
+    ("alternative", "alternative", f"id primary outline {_OF_A_PART}"),
     ("price_unit", "price_unit", ""),
     ("price_unit", "price|cost qty|base", "unit per"),
     ("total_quantity", "qty extended", f"id {_OF_A_PART}"),
@@ -69,6 +83,8 @@ _RULES = (
     ("buy_time", "buy lead|time|days|weeks", f"{_TIME} id"),
     ("lead_time", "lead", _TIME),
     ("lead_time", "time|days|weeks", "time days weeks work"),
+    ("cost", "cost|price per measure", _MONEY),
+    ("cost_unit", "cost|price measure", "unit"),
     ("cost", "cost standard", _MONEY),
     ("cost", "cost", f"price {_MONEY}"),
     ("cost", "price standard|buy", _MONEY),
@@ -77,9 +93,7 @@ _RULES = (
     ("currency", "currency", "id"),
     ("unit", "unit child|line", f"id {_OF_A_PART}"),
     ("unit", "unit", "id base stock item bom"),
-    ("stage", "stage", "name id"),
-    ("on_order", "order", "qty unit buy stock extended"),
-    ("on_hand", "stock", "qty unit extended"),
+    ("quantity", "qty rate", _OF_A_PART),
 )
 # Where no rule fits a heading that has unknown words, one of these concepts may still tell.
 _HINTS: dict[str, str] = {"qty": "quantity", "cost": "cost", "price": "cost", "lead": "lead_time"}
@@ -95,7 +109,7 @@ def _guess(header: str) -> str | None:
     words = Words.of(header)
     hinted = {role for concept, role in _HINTS.items() if words.has(concept)}
     other = words.has("extended|dated|stock|order|scrap|deviation|id|type")
-    if words.only(f"{_CONCEPTS} filler") or other or _NO_HINT.search(folded(header)):
+    if words.only(f"{_CONCEPTS} stage stock filler") or other or _NO_HINT.search(folded(header)):
         return None
     return hinted.pop() if len(hinted) == 1 else None
 

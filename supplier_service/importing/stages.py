@@ -5,6 +5,8 @@ import math
 import textwrap
 from dataclasses import dataclass
 
+from pydantic import TypeAdapter, ValidationError
+
 from shared.errors import InputError
 from shared.limits import MAX_STAGES
 from shared.periods import IN_A_YEAR, Period
@@ -14,9 +16,11 @@ from shared.tables.sheet import DAYS_IN_A_SLOT, Duration
 from shared.terminal import plain
 from supplier_service.importing.parts import Parts, Recipes
 from supplier_service.importing.roles import TIME_ROLES
+from supplier_service.plant.lead_time import AnyLeadTime
 
 _DAYS_IN_A_YEAR = 365
 _WIDTH = 100
+_NEGLIGIBLE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,13 @@ def stages_of(parts: Parts, recipes: Recipes, rate: float, period: Period) -> li
     names, stages = parts.bill.structure.spellings, list[ImportedStage]()
     for part, recipe in recipes.items():
         days = times[part] or Duration(0)
-        slots = days.slots(period)
+        spread = (parts.deviation(part) or Duration(0)).slots(period)
+        lead_time, deviation = _lead_time(days.slots(period), spread, is_final=not stages)
+        if spread and not deviation:
+            parts.bill.log.warnings.append(
+                f"The deviation of {parts.bill.name(part)}'s lead time was left out, since "
+                f"that time {f'is all but sure to end within a {period}' if days.days else 'is 0'}."
+            )
         stages.append(
             ImportedStage(
                 name=names[part],
@@ -67,9 +77,8 @@ def stages_of(parts: Parts, recipes: Recipes, rate: float, period: Period) -> li
                 added_cost=added[part],
                 holding_cost=rate * slot_in_years * added[part],
                 days=days,
-                # A part that arrives is used in the next slot, so that slot is part of its time.
-                lead_time=max(slots - 1, 0) if stages else slots,
-                deviation=(parts.deviation(part) or Duration(0)).slots(period),
+                lead_time=lead_time,
+                deviation=deviation,
                 batch=None if recipe else parts.batch(part),
             )
         )
@@ -88,6 +97,40 @@ def stages_of(parts: Parts, recipes: Recipes, rate: float, period: Period) -> li
             f"Only a bought-in part can have a batch, so none was given to {listed(made)}."
         )
     return stages
+
+
+def _lead_time(mean: float, deviation: float, *, is_final: bool) -> tuple[float, float]:
+    """Return the mean and the deviation of `lead_time`, for a time T with these, in slots.
+
+    A part that arrives is used in the next slot, so that slot is part of its time. Where T − 1
+    cannot have that deviation, the result has the moments of max(T − 1, 0) for a gamma T.
+
+    >>> _lead_time(5, 2, is_final=False)
+    (4, 2)
+    >>> [round(x, 4) for x in _lead_time(1, 1, is_final=False)]  # 1/e, and √(2/e − 1/e²).
+    [0.3679, 0.7749]
+    """
+    shift = 0 if is_final else 1
+    if not (mean and deviation):
+        return max(mean - shift, 0), 0
+    if is_final or (mean > 1 and _can_be(mean - 1, deviation)):
+        return mean - shift, deviation
+    from scipy.special import gammaincc
+
+    shape, rate = (mean / deviation) ** 2, mean / deviation**2
+    tail, first, second = (float(gammaincc(shape + power, rate)) for power in range(3))
+    late = mean * first - tail
+    square = (mean**2 + deviation**2) * second - 2 * mean * first + tail
+    return (late, math.sqrt(square - late**2)) if late > _NEGLIGIBLE else (0, 0)
+
+
+def _can_be(mean: float, deviation: float) -> bool:
+    """Whether a plant's lead time can have these moments."""
+    try:
+        TypeAdapter(AnyLeadTime).validate_python({"mean": mean, "standard_deviation": deviation})
+    except ValidationError:
+        return False
+    return True
 
 
 def _check_known(
@@ -116,7 +159,9 @@ def _check_known(
                 raise InputError(
                     f"has no row for {listed(missing)}",
                     place=sheet.table.where,
-                    remedy="add each part with its cost and lead time",
+                    remedy="add each part with its cost and lead time, or if "
+                    f"{bill.sheet.column('part')} is not the bill's column of parts, "
+                    f"give {bill.sheet.advice('part')}",
                 )
             raise InputError(
                 f"no {what} is given for {listed([bill.name(part) for part in unknown])}",
@@ -190,7 +235,7 @@ def _stage(stage: ImportedStage, period: Period) -> list[str]:
     origin += "." if stage.bought else f", and adds {amount(stage.added_cost, 6)}."
     lines.append(f"holding_cost = {_number(stage.holding_cost)}  # {origin}")
     time = _number(stage.lead_time)
-    if stage.deviation and stage.lead_time:
+    if stage.deviation:
         time = f"{{ mean = {time}, standard_deviation = {_number(stage.deviation)} }}"
     days = f"{amount(stage.days.days)} {'working ' * stage.days.working}day"
     lines.append(f"lead_time = {time}  # It takes {days}{'s' * (stage.days.days != 1)}.")

@@ -3,18 +3,25 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass
-from itertools import pairwise, product
+from itertools import groupby, pairwise, product
+from typing import NamedTuple
 
-from shared.tables.names import key_of
-from shared.tables.reading_log import rows_named
+import numpy as np
+
+from shared.errors import InputError
+from shared.tables.cells import Kind
+from shared.tables.names import Names, key_of
+from shared.tables.reading_log import listed, rows_named
 from shared.tables.sheet import Sheet
 from shared.tables.table import Column
-from shared.tables.words import is_total
+from shared.tables.words import Words, is_total
 
 UNLISTED = ""
 """The key of a product that has no row of its own."""
 
 _OUTLINE = re.compile(r"\d+(?:[.,-]\d+)*\.?")
+_KEY_ROLES = "part", "item", "name", None
+_DESIGNATORS = re.compile(r"(?i)(?:[a-z]{1,4}\d{1,4}[a-z]?(?:[,; -]+|$))+")
 _LEVEL = re.compile(r"(?i)(?:[-.…*+_> ]*|0[.,](?=[1-9]$)|l|level )(\d{1,3})(?:[.,]0+)?[.]*")
 
 
@@ -41,13 +48,22 @@ class Structure:
     """Whether a link's head is its parent's own row, rather than the first of its lines."""
 
 
-def read_structure(sheet: Sheet) -> Structure:
+class Clues(NamedTuple):
+    """What is known besides the bill, which helps to tell its columns apart."""
+
+    product: str | None
+    parts: Sheet | None
+
+
+def read_structure(sheet: Sheet, clues: Clues) -> Structure:
     """Find the form of a bill, and read its links."""
     outline = _outline_column(sheet)
     levels = None if outline else sheet.column("level")
-    parent_column, part_column = key_columns(sheet, outline, indented=bool(outline or levels))
-    parts = keys_in(sheet.use(part_column, "part"))
-    parents = keys_in(parent_column) if parent_column else [""] * len(parts)
+    parent_column, part_column = _key_columns(
+        sheet, outline, clues, indented=bool(outline or levels)
+    )
+    parts = _keys_in(sheet.use(part_column, "part"))
+    parents = _keys_in(sheet.use(parent_column, "parent")) if parent_column else [""] * len(parts)
     rows = _rows_with_parts(sheet, part_column)
     _refuse_nameless_lines(sheet, parents, parts, rows[-1])
     heads = None
@@ -63,7 +79,7 @@ def read_structure(sheet: Sheet) -> Structure:
     else:
         links = [Link(index, UNLISTED, parts[index], None) for index in rows]
     spellings: dict[str, str] = {}
-    for column in filter(None, [part_column, parent_column and sheet.use(parent_column, "parent")]):
+    for column in filter(None, [part_column, parent_column]):
         for text in sheet.texts_of(column):
             spellings.setdefault(key_of(text), text)
     own_rows = defaultdict(list)
@@ -171,11 +187,13 @@ def _level(text: str) -> int | None:
 
 def _agree(heads: dict[int, int | None], parents: list[str], parts: list[str]) -> bool:
     """Whether a parent column, if there is one, names each row's assembly or its product."""
+    known, tops = set(parts), dict[int, int]()
     for index, head in heads.items():
         top = index
-        while (above := heads[top]) is not None:
+        while top not in tops and (above := heads[top]) is not None:
             top = above
-        if head is None and parents[index] not in ("", parts[index]) and parents[index] in parts:
+        top = tops[index] = tops.get(top, top)
+        if head is None and parents[index] not in ("", parts[index]) and parents[index] in known:
             return False
         if head is not None and parents[index] not in ("", parts[head], parts[top], parents[top]):
             return False
@@ -216,17 +234,19 @@ def _listed_links(
         if parent or (once and part != parents[head]):
             links.append(Link(index, parents[head], part, head if once else None))
         elif part not in assemblies and _level(levels[index]) != 0:
-            raise sheet.refusal("part", index, "has no parent", "give it one")
+            raise sheet.refusal(
+                "part", index, f"has no parent in {sheet.column('parent')}", "give it one"
+            )
     return links
 
 
-def keys_in(column: Column) -> list[str]:
+def _keys_in(column: Column) -> list[str]:
     """Return each row's key."""
     return [key_of(text) for text in column.texts]
 
 
-def key_columns(
-    sheet: Sheet, outline: Column | None, *, indented: bool
+def _key_columns(
+    sheet: Sheet, outline: Column | None, clues: Clues, *, indented: bool
 ) -> tuple[Column | None, Column]:
     """Return the columns of parents and of parts.
 
@@ -235,30 +255,161 @@ def key_columns(
     """
     given = sheet.source.columns
     parents = sheet.candidates("parent") + sheet.candidates("parent_name") * ("parent" not in given)
-    parts, items = sheet.candidates("part"), [c for c in sheet.candidates("item") if c != outline]
-    names = sheet.candidates("name")
-    rivals = len(parts) + len(items) > 1
-    items.sort(key=_counts_rows)
-    if "part" not in given:
-        # Beside a description alone, only 1, 2, 3, … is taken for a position.
-        late = [c for c in items if not rivals and keys_in(c) == _counting(len(sheet.rows))]
-        parts = parts + [c for c in items if c not in late] + names + late
-    if not parts:
-        raise sheet.lacks("part", "the parts")
+    items = sorted((c for c in sheet.candidates("item") if c != outline), key=_counts_rows)
+    unknown = [
+        c for c in sheet.table.columns if c.header and c not in sheet.used and not sheet.role(c)
+    ]
+    unknown = [c for c in unknown if not Words.of(c.header).has("dimension|designator")]
+    parts = _part_columns(sheet, items, unknown, clues.parts)
     if "parent" in given and not parents:
         return None, parts[0]
-    unknown = [c for c in sheet.table.columns if not sheet.role(c) and c.header]
-    possible = parents or ([] if indented else sorted(items, key=lambda c: c.position) + unknown)
-    for parent, part in product(possible, parts):
-        if _interlock(parent, part) and (parents or not _counts_rows(parent)):
+    items = [c for c in items if not _counts_rows(c) and not _holds_designators(sheet, c)]
+    items.sort(key=lambda column: column.position)
+    # Position numbers are met by chance in any column of lengths or weights.
+    real = [column for column in parts if not _counts_rows(column)] or parts
+    for parent, part in product(parents or ([] if indented else items + unknown), parts):
+        sure = bool(parents) or (part in real and _could_be_parents(parent, part))
+        if sure and _interlock(parent, part):
             return parent, part
-    if not parents and not indented:
-        plain = sorted((c for c in items if not _counts_rows(c)), key=lambda c: c.position)
-        for parent in plain:
-            others = [c for c in parts if c != parent and c not in names and not _counts_rows(c)]
-            if others and len(set(keys_in(parent)) - {""}) < len(set(keys_in(others[0])) - {""}):
-                return parent, others[0]
-    return next(iter(parents), None), parts[0]
+    if parents:
+        return _one_of(sheet, "parent", parents, clues.product), _one_of(sheet, "part", parts, None)
+    return _beside_the_parts(sheet, parts, items, unknown, clues, indented=indented)
+
+
+def _part_columns(
+    sheet: Sheet, items: list[Column], unknown: list[Column], table: Sheet | None
+) -> list[Column]:
+    """Return the columns that could name the parts, the likeliest first."""
+    parts, names = sheet.candidates("part"), sheet.candidates("name")
+    if "part" in sheet.source.columns:
+        if not parts:
+            raise sheet.lacks("part", "the parts")
+        return parts
+    # Beside a description alone, only 1, 2, 3, … is taken for a position.
+    alone = len(parts) + len(items) == 1
+    late = [c for c in items if alone and _keys_in(c) == _counting(len(sheet.rows))]
+    late += [c for c in items if c not in late and _holds_designators(sheet, c)]
+    parts += [c for c in items if c not in late] + names + late
+    if table:
+        known = Names(
+            t for c in table.table.columns if table.role(c) in _KEY_ROLES for t in c.texts
+        )
+
+        def fits(column: Column) -> bool:
+            listed_there = column.where(lambda text: text and known.find(text))
+            return bool(2 * listed_there.sum() > np.count_nonzero(column.kinds))
+
+        # A part is also looked up by its description, unless its own column is no key at all.
+        if not (parts and parts[0] not in late and any(map(fits, [parts[0], *names]))):
+            texts = [c for c in unknown if c.kind == Kind.TEXT]
+            parts = [c for c in parts + texts if not _counts_rows(c) and fits(c)][:1] + parts
+    if not parts:
+        raise sheet.lacks("part", "the parts")
+    return list(dict.fromkeys(parts))
+
+
+def _beside_the_parts(
+    sheet: Sheet,
+    parts: list[Column],
+    items: list[Column],
+    unknown: list[Column],
+    clues: Clues,
+    *,
+    indented: bool,
+) -> tuple[Column | None, Column]:
+    """Find a column that names each row's product, though no heading calls it the parent.
+
+    It has the same name over several parts. So has a column of materials or of suppliers, but that
+    neither holds the product that was asked for, nor keeps its rows together before the parts.
+    """
+    names, wanted = sheet.candidates("name"), Names(filter(None, [clues.product]))
+    found = []
+    for column in items + names + unknown:
+        others = [c for c in parts if c != column and not _counts_rows(c)]
+        others = [c for c in others if c not in names] or others * (column not in items)
+        if not others or not _could_be_parents(column, others[0]):
+            continue
+        keys, own = [*filter(None, _keys_in(column))], set(_keys_in(others[0])) - {""}
+        over_several = len(set(keys)) < len(own)
+        together = len([*groupby(keys)]) == len(set(keys)) and column.position < others[0].position
+        asked = any(map(wanted.find, set(keys))) and not any(map(wanted.find, own))
+        if asked:
+            fits = over_several or column.position < others[0].position
+        elif column in items and not indented:
+            fits = over_several and (together or not clues.product or _describes(clues, keys))
+        else:
+            headed = column not in unknown and sheet.role(others[0]) in {"part", "item"}
+            fits = over_several and together and headed and _has_no_top(sheet)
+        if fits:
+            found.append((not asked, column, others[0]))
+    if found:
+        return min(found, key=lambda one: one[0])[1:]
+    return None, _one_of(sheet, "part", parts, None)
+
+
+def _describes(clues: Clues, keys: list[str]) -> bool:
+    """Whether the table of parts lists any of some keys, as it would a product."""
+    sheet, wanted = clues.parts, Names(keys)
+    columns = [c for c in sheet.table.columns if sheet.role(c) in _KEY_ROLES] if sheet else []
+    return any(wanted.find(text) for column in columns for text in set(column.texts))
+
+
+def _has_no_top(sheet: Sheet) -> bool:
+    """Whether no row on level 0 names a product."""
+    levels = sheet.texts("level") if "outline" not in sheet.used.values() else []
+    return 0 not in map(_level, set(levels))
+
+
+def _one_of(sheet: Sheet, role: str, columns: list[Column], product: str | None) -> Column:
+    """Return the surest column, or ask if one as sure would give another bill."""
+    first, wanted = columns[0], Names(filter(None, [product]))
+    rank = sheet.rules.rank
+    rivals = [
+        c for c in columns[1:] if rank(c.header) == rank(first.header) and not _counts_rows(c)
+    ]
+    rivals = [c for c in rivals if sheet.role(c) == role and not _in_step(first, c)]
+    if (
+        rivals
+        and len(named := [c for c in (first, *rivals) if any(map(wanted.find, c.texts))]) == 1
+    ):
+        return named[0]
+    if rivals:
+        raise InputError(
+            f"{listed([first, *rivals])} could each be the {role}",
+            place=sheet.table.where,
+            remedy=f"choose with {sheet.advice(role)}",
+        )
+    return first
+
+
+def _in_step(one: Column, other: Column) -> bool:
+    """Whether two columns name the same things, as a code and a description do."""
+    pairs = {pair for pair in zip(_keys_in(one), _keys_in(other), strict=True) if all(pair)}
+    return len(pairs) == len(dict(pairs)) == len({second for _, second in pairs})
+
+
+def _could_be_parents(column: Column, part: Column) -> bool:
+    """Whether each row has a parent: its own, the one above, or none since it is a product."""
+    parents, parts = _keys_in(column), _keys_in(part)
+    known = set(parents)
+    orphans = [at for at, key in enumerate(parents) if not key and parts[at] not in known]
+    orphans = [at for at in orphans if not is_total(parts[at])]
+    once = not any(one and one == other for one, other in pairwise(parents))
+    once = once and column.position < part.position
+    return any(parents) and (not orphans or (once and any(parents[: orphans[0]])))
+
+
+def _holds_designators(sheet: Sheet, column: Column) -> bool:
+    """Whether a column lists places on a circuit board, as "R1, R2" does for a quantity of 2."""
+    texts = [text for text in column.texts if text]
+    if Words.of(column.header).has("item|child|mpn") or not all(
+        len(t) < 2000 and _DESIGNATORS.fullmatch(t) for t in texts
+    ):
+        return False
+    quantities = sheet.texts_of(next(iter(sheet.candidates("quantity")), None))
+    counts = [str(len(re.findall(r"\d+", text))) for text in column.texts]
+    several = any(count not in "01" for count in counts) or bool(sheet.candidates("item")[1:])
+    return several and 2 * sum(map(str.__eq__, counts, quantities)) > len(texts)
 
 
 def _counting(length: int) -> list[str]:
@@ -276,6 +427,6 @@ def _counts_rows(column: Column) -> bool:
 
 def _interlock(parent: Column, part: Column) -> bool:
     pairs = [
-        pair for pair in zip(keys_in(parent), keys_in(part), strict=True) if pair[0] != pair[1]
+        pair for pair in zip(_keys_in(parent), _keys_in(part), strict=True) if pair[0] != pair[1]
     ]
     return bool({one for one, _ in pairs} & {other for _, other in pairs} - {""})

@@ -328,10 +328,10 @@ MISTAKES = [
         'row 4: "bolt" is counted in "kg" here, but in "pcs" in row 2',
     ),
     (
-        "Parent,Part,Qty\ncart,rim,500 g\ncart,bolt,4 pcs\n",
+        "Parent,Part,Qty\ncart,rim,500 ml\ncart,bolt,4 pcs\n",
         "Part,Unit,Cost,Days\ncart,ea,9,1\nrim,kg,1,1\nbolt,ea,1,1\n",
         [],
-        'row 2: "rim" is counted in "g" here, but in "kg" in parts.csv, row 3',
+        'row 2: "rim" is counted in "ml" here, but in "kg" in parts.csv, row 3',
     ),
     (
         "Parent,Part,Qty\n" + LADDER,

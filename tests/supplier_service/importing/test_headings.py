@@ -30,12 +30,15 @@ ROLES = {
     "buy_time": "seller_ids/delay|Purchase lead time|Vendor Lead Time",
     "time_deviation": "Lead time std dev|Lead time standard deviation",
     "batch": "Order multiple|Rundungswert|Lot size",
-    "on_hand": "On hand|on_hand|Qty on hand|Bestand|In stock",
-    "on_order": "On order|on_order|Bestellt|In transit|Open orders",
+    "not_fitted": "DNP|Do not populate|Not fitted|Exclude from BOM|No load",
+    "fitted": "Fitted|Populate|Bestückt",
+    "alternative_group": "Alt Group|Alternative item group|Substitute group|AlternativGruppe",
+    "alternative_rank": "Alt Group Rank|Priority",
+    "alternative_share": "Usage probability",
     None: "ListPrice|Sales price|Total cost|Cost center|SafetyStockLevel|SizeUnitMeasureCode"
     "|Customer Lead Time|sale_delay|Lead-time offset|Min order qty|ModifiedDate|SellEndDate|Weight"
     "|BillOfMaterialsID|ProductModelID|MakeFlag|Cumulative lead time|Delivery date"
-    "|Assembly time (min)|Mass (g)|BOM usage|Added cost",
+    "|Assembly time (min)|Mass (g)|On hand|On order|BOM usage|Added cost",
 }
 
 
