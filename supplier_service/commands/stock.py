@@ -264,7 +264,7 @@ def order(
         )
     _show(shown, result, as_json, csv, report)
     if result.failures:
-        _tell(f"{name} failed: {cause}" for name, cause in result.failures.items())
+        _tell(f"{name} failed: {cause}" for name, cause in result.failures.items() if as_json)
         raise typer.Exit(1)
 
 

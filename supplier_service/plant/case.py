@@ -51,12 +51,13 @@ class CaseLine(Line):
     """The one that the terms come from, if any, and those signed later."""
     received: Received | None = None
     warnings: tuple[str, ...] = ()
+    site_period: Period | None = None
 
     @property
     def period(self) -> Period | None:
         """The length of one slot, if any of the files gives it."""
         read = self.received.period if self.received else None
-        return self.terms.period or self.plant.period or read
+        return self.terms.period or self.plant.period or self.site_period or read
 
     @property
     def names(self) -> dict[str, Any]:
@@ -351,6 +352,8 @@ def _entry(content: Any, place: str, product: str | None) -> Entry:
             buyer = signed["buyer"] if isinstance(signed.get("buyer"), str) else None
         else:
             signed = {}
+        if isinstance(content, dict) and content.keys() == {"error"}:
+            raise InputError("has no terms, since its negotiation failed", place=place)
         terms = terms_in(content, Path(place))
         if {"id", "signed_at"} <= signed.keys():
             known = {key: signed[key] for key in Contract.model_fields if key in signed}
@@ -388,7 +391,8 @@ def _line(entry: Entry, catalogue: LoadedCatalogue, plant_path: Path, listed: bo
     except InputError as error:
         joint = ", " if isinstance(error, UnmeetableTermsError) else ": "
         raise type(error)(f"{file}{joint}{error}") from None
-    line = CaseLine(entry.buyer, product, plant, kind, file, entry.contracts)
+    period = catalogue.site.period if catalogue.site else None
+    line = CaseLine(entry.buyer, product, plant, kind, file, entry.contracts, site_period=period)
     return replace(line, warnings=(*warnings, *_likely_mistakes(line, entry.place)))
 
 

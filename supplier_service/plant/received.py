@@ -85,7 +85,14 @@ def with_orders(
         notes += joined.notes
         warnings += joined.warnings
     if not past.history or _lone_and_fixed(case, line):
-        _check_for_planning(line, reading, place)
+        try:
+            _check_for_planning(line, reading, place)
+        except InputError as error:
+            if not case.listed:
+                raise
+            return replace(
+                line, warnings=(*warnings, f"{error} The plan is that of the chain alone.")
+            )
     if past.smoothing < 1 and not case.listed:
         notes.append(
             f"{place} is taken as the orders that came, and the terms' smoothing is not applied."

@@ -150,7 +150,7 @@ def site_headline(result: Plans) -> str:
 
 def busiest(machines: Sequence[Load]) -> str:
     """Name the first machine as the bottleneck."""
-    if not (machines and machines[0].load):
+    if not any(machine.lines for machine in machines):
         return "There is no bottleneck: every capacity is unlimited."
     return f'The bottleneck is "{machines[0].name}", at a load of {percent(machines[0].load)}.'
 

@@ -93,6 +93,17 @@ def test_one_line_of_a_site_is_not_planned_alone_in_silence(site):
     assert "backtest plays" in site("simulate", "plants", "one.json", status=2)
 
 
+def test_lines_with_chains_count_time_as_their_site_and_need_no_long_history(site):
+    chain = {"demand": {"mean": 10, "standard_deviation": 4}, "stockout_probability": 0.05}
+    write_json("terms.json", [chain | {"product": name} for name in DEMAND])
+    write_orders(519, **{name: demand[519:] for name, demand in DEMAND.items()})
+    planned, morning = site("plan", "plants", "terms.json"), site(*MORNING)
+    assert planned["period"] == "day" and "that of the chain alone" in morning["warnings"][0]
+    assert [*map(points, morning["products"].values())] == [
+        pytest.approx(points(plan)) for plan in planned["plans"]
+    ]
+
+
 def test_an_overloaded_site_names_its_file_machine_and_lines(site):
     Path("plants/site.toml").write_text(SITE.format(50))
     complaint = site("plan", "plants", "terms.json", status=2)

@@ -43,7 +43,7 @@ def said(result, words):
 
 def test_each_days_levels_are_the_plans_multiples_of_that_days_index(run):
     orders = np.concatenate([[0, 0], 1.2 * LATER[:95], [0, 0, 0]])
-    index = demand_index(np.concatenate([PAST, orders]), "day")
+    index = demand_index(np.concatenate([PAST, orders]), "day", 400)
     expected = np.outer(points(run("plan")), index[400:] / index[399])
     shown = np.array(
         [stage["hedging_points"] for stage in run("backtest", orders=orders)["stages"]]
@@ -116,7 +116,7 @@ def test_a_history_that_starts_with_zeros_is_pointed_out(run):
 
 
 def test_the_margin_that_is_advised_can_be_applied(run, command):
-    rough = generated("lumpy", 365, seed=1)
+    rough = LATER * 1.012 ** np.arange(365)  # Faster than the index can follow.
     advised = run("backtest", orders=rough, plant="")
     margin = advised["unseen"]["margin_needed"]
     assert advised["unseen"]["stockout_probability"] > 0.1
