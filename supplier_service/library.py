@@ -60,6 +60,9 @@ def order(
     for name, counts in (("on_hand", on_hand), ("on_order", on_order)):
         if len(counts) != len(plant.stages) or not np.isfinite(counts).all():
             raise InputError(f"needs a number for each of {len(plant.stages)} stages", place=name)
+    parts = [held for held, stage in zip(on_hand, plant.stages, strict=True) if stage.feeds]
+    if min(*on_order, *parts, 0) < 0:
+        raise InputError("Only the final stage's stock on hand may be negative.")
     case = _case(plant, terms, history, replan=True)
     stocks = {case.lines[0].name: StockCounts(tuple(on_hand), tuple(on_order))}
     result = _order.order(case, stocks, today(local=True))

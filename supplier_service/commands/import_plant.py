@@ -2,15 +2,14 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from shared.errors import InputError
 from shared.history.options import Columns, Decimal, Order, Sheet, ambiguous
 from shared.periods import Period
-from shared.tables import DateOrder
-from shared.terminal import JsonFlag, print_json, say, tell
+from shared.terminal import JsonFlag
 
 _HIGHEST_RATE = 2
 

@@ -13,7 +13,6 @@ from shared.files.reading import validated
 from shared.history.choices import Choices
 from shared.history.reader import read_history
 from shared.model import Model
-from shared.terminal import tell
 
 
 class _History(Choices):

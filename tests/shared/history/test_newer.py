@@ -27,7 +27,9 @@ def newer(tmp_path):
 
 
 @pytest.mark.parametrize("first", [MONDAY, None])
-@pytest.mark.parametrize(("start", "end"), [(0, 60), (25, 60), (40, 60), (40, 41), (8, 30), (0, 40)])
+@pytest.mark.parametrize(
+    ("start", "end"), [(0, 60), (25, 60), (40, 60), (40, 41), (8, 30), (0, 40)]
+)
 def test_a_file_may_overlap_follow_or_end_inside_the_history(newer, start, end, first):
     reading = newer(dated(DAYS[start:end], start))
     joined = join(HISTORY, first, reading)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from shared.demand.index import demand_index
+from supplier_service import library
 from tests.browser import opened
 from tests.supplier_lines import day, terms_of, write_json, write_orders, write_plant
 from tests.two_companies import generated
@@ -54,6 +55,23 @@ def test_each_days_levels_are_the_plans_multiples_of_that_days_index(run):
         assert points(today) == pytest.approx(shown[:, days - 1])
         assert today["as_of"] == str(day(399 + days))
     assert points(run("plan", orders=orders)) == pytest.approx(shown[:, -1])
+
+
+def test_the_library_gives_what_the_commands_print(run):
+    printed, replayed = run("order", orders=LATER), run("backtest", orders=LATER)
+    plant, terms = (
+        library.load_plant(Path("plants/lid.toml")),
+        library.load_terms(Path("terms.json")),
+    )
+    stock = {"on_hand": [20, 20], "on_order": [20, 100]}
+    order = library.order(plant, terms, history=LATER, **stock)
+    assert [one.start for one in order.stages] == [one["start"] for one in printed["stages"]]
+    result = library.backtest(plant, terms, history=LATER)
+    assert result.hedging_points[-1].tolist() == points(replayed)
+    assert result.replay.cost == replayed["cost"]
+    for wrong in ({"on_hand": [20]}, {"on_hand": [20, -1]}, {"history": [1, float("nan")]}):
+        with pytest.raises(library.InputError):
+            library.order(plant, terms, **stock | wrong)
 
 
 def test_dates_decide_which_days_the_history_has(run):
