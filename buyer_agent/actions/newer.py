@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from shared.demand.series import Series, When
 from shared.errors import InputError
@@ -12,6 +14,9 @@ from shared.history.choices import Choices
 from shared.history.newer import join, read_newer
 from shared.history.reader import Reading
 from shared.periods import Period
+
+_AROUND, _TELLING = 60, 6
+"""So many orders, within so many slots on either side, do not repeat by chance."""
 
 
 @dataclass(frozen=True)
@@ -69,9 +74,9 @@ class Newer:
         amounts, (name,) = reading.amounts.copy(), reading.series
         own = Series(amounts, reading.period, reading.first_date)
         names: list[str | int] = [*map(str, reading.dates or ())] or [*range(1, len(amounts) + 1)]
-        for old in (slot for slot in map(past.slot, left_out) if slot is not None):
-            new = own.slot(past.name(old))  # The history has a usual amount there already.
-            if new is not None and (own.first_date or _repeats(own, past, old)):
+        olds = [slot for slot in map(past.slot, left_out) if slot is not None]
+        for old in olds:  # The history has a usual amount there already.
+            if (new := _same_slot(own, past, old, olds)) is not None:
                 amounts[new] = past.amounts[old]
         try:
             joined = join(past.amounts, past.first_date, replace(reading, series={name: amounts}))
@@ -122,6 +127,17 @@ def _without(series: Series, whens: Sequence[When], path: Path) -> Series:
         raise error.within(path) from None
 
 
-def _repeats(file: Series, past: Series, slots: int) -> bool:
-    """Return whether a file without dates begins as the history does."""
-    return len(file.amounts) > slots and np.allclose(file.amounts[:slots], past.amounts[:slots])
+def _same_slot(file: Series, past: Series, slot: int, left_out: list[int]) -> int | None:
+    """Find a slot of the history in a file: by its date, or else by the amounts around it."""
+    if file.first_date and isinstance(day := past.name(slot), date):
+        return file.slot(day)
+    known = past.amounts.copy()
+    known[left_out] = np.nan
+    ours, theirs = (
+        sliding_window_view(np.pad(amounts, _AROUND, constant_values=np.nan), 2 * _AROUND + 1)
+        for amounts in (known, file.amounts)
+    )
+    same = np.isclose(theirs, ours[slot])
+    fits = (same | np.isnan(theirs) | np.isnan(ours[slot])).all(axis=1)
+    found = np.flatnonzero(fits & ((same & (theirs > 0)).sum(axis=1) >= _TELLING))
+    return int(found[0]) if len(found) else None

@@ -135,6 +135,18 @@ def test_an_update_can_make_a_fixed_buyer_follow_but_not_bridge_a_gap(fit, buyer
     assert loaded().terms.index == 1 and loaded().history == tuple(YEAR)
 
 
+@pytest.mark.parametrize("start", [0, 250])
+def test_an_update_without_dates_finds_its_place_past_what_was_left_out(buyer_agent, start):
+    demand = np.concatenate([np.zeros(60), YEAR, [7, 8]])
+    demand[300] = 2000
+    np.savetxt("old.csv", demand[:-2], "%d")
+    np.savetxt("new.csv", demand[start:], "%d")
+    buyer_agent("fit", "old.csv", *KNOWN, "--follow", "--leave-out", 301, "--out", "buyer.toml")
+    before = loaded().history
+    assert "Warning" not in buyer_agent("fit", "new.csv", "--update", "buyer.toml").err
+    assert loaded().history == (*before, 7, 8) and len(before) == 365
+
+
 def test_a_bad_file_does_not_stop_the_update_of_a_folder(buyer_agent):
     sheet = export("orders.csv", bolt=YEAR, nut=YEAR)
     buyer_agent("fit", sheet, "--all-products", *KNOWN, "--out", "buyers")
