@@ -14,7 +14,7 @@ from pathlib import Path
 from buyer_agent.actions.comparing import Comparison, compare, receive
 from buyer_agent.buyer import Buyer
 from buyer_agent.client.supplier_client import SupplierClient
-from buyer_agent.contracts.deal import Deal, settle
+from buyer_agent.contracts.deal import Deal, as_signed, settle
 from buyer_agent.contracts.records import Copy, Progress, Records, copies_in, folders_of, locked
 from buyer_agent.negotiation import MAX_ROUNDS, Method
 from buyer_agent.negotiation.kinds import negotiate
@@ -131,6 +131,10 @@ class Agent:
     def _keep(self, deal: Deal, contract: Contract, progress: Progress, records: Records) -> Deal:
         """Check a new contract's signature, and save it."""
         sent = self.supplier.as_sent(contract)
+        if not progress.contract:
+            outcome, warnings = as_signed(deal.buyer, progress.outcome, contract)
+            progress = progress.model_copy(update={"outcome": outcome})
+            deal = replace(deal, outcome=outcome, findings=(*deal.findings, *warnings))
         try:
             if not progress.contract:
                 receive(contract, self.supplier, records.folder)

@@ -37,6 +37,7 @@ _FIRST_REPLY_SECONDS = 20.0
 _LONGEST_CONNECT_SECONDS = 8.0
 _MAX_REPLY_BYTES = 1_000_000  # A contract with two of the longest histories takes half of it.
 
+_JSON = {"Content-Type": "application/json"}
 _PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
 _PROXY_REMEDY = (
     "the proxy needs your name and password in its address, as in "
@@ -138,9 +139,9 @@ class Channel:
             return False
 
     def call(
-        self, route: str, body: object = None, headers: dict[str, str] | None = None
+        self, route: str, body: str | None = None, headers: dict[str, str] | None = None
     ) -> tuple[int, bytes]:
-        """Return the status and content of a 200 or a 201. With a `body`, the call is a POST."""
+        """Return the status and content of a 200 or a 201. With JSON as `body`, it is a POST."""
         connect_seconds, reply_seconds = self._connect_seconds, _FIRST_REPLY_SECONDS
 
         def attempt() -> tuple[int, bytes]:
@@ -148,8 +149,8 @@ class Channel:
             request = self._http.build_request(
                 "GET" if body is None else "POST",
                 route,
-                json=body,
-                headers=headers,
+                content=body,
+                headers=(headers or {}) | ({} if body is None else _JSON),
                 timeout=httpx.Timeout(reply_seconds, connect=connect_seconds),
                 extensions={"trace": connection.socks_deadline(_LONGEST_CONNECT_SECONDS)},
             )

@@ -151,7 +151,7 @@ class SupplierClient:
 
     def end(self, contract: Contract, last_day: date | None = None) -> Contract:
         """Give notice, and return the contract with its ending. Doing so twice does no harm."""
-        notice = Notice(last_day=last_day).model_dump(mode="json", exclude_none=True)
+        notice = Notice(last_day=last_day).model_dump_json(exclude_none=True)
         try:
             _, content = self._channel.call(f"/contracts/{quote(contract.id, safe='')}/end", notice)
         except NotFoundError:
@@ -203,10 +203,11 @@ class SupplierClient:
         """
         terms = body.terms if isinstance(body, Comparison) else body
         left_out = None if self.as_understood(terms).period else _PERIODS
-        document = body.model_dump(mode="json", exclude_none=True, exclude=left_out)
+        text = body.model_dump_json(exclude_none=True, exclude=left_out)
         try:
-            return self._channel.call(route, document, headers)
+            return self._channel.call(route, text, headers)
         except SchemaError:
+            document = json.loads(text)
             keys = {*document, *document.get("terms", ())}
             self.check_knows(keys)
             # A gateway may hide the schema, and leaving the period out costs only one more try.

@@ -9,7 +9,9 @@ from buyer_agent.buyer import Buyer
 from buyer_agent.contracts.records import Copy
 from buyer_agent.negotiation.kinds import kind_of
 from buyer_agent.negotiation.results import Outcome, Signatory
+from buyer_agent.negotiation.stock.rule import rule_for
 from shared.contracts import term
+from shared.errors import InputError
 from shared.limits import MAX_AMOUNT
 from shared.protocol import Contract, Counteroffer, Offer
 from shared.report.numbers import amount
@@ -17,6 +19,11 @@ from shared.report.numbers import amount
 _WHERE_THEY_APPLY = (
     "fill_rate", "order_rule", "baseline_order_rule", "lateness", "baseline_lateness"
 )  # fmt: skip
+# On a shared machine another buyer may sign first, and a counteroffer is then countered again.
+# A supplier that keeps lowering its price could find the buyer's cost, so it is not followed far.
+_ACCEPTANCES = "acceptance", "second-acceptance", "third-acceptance"
+_LEAST_OF_A_COUNTEROFFER = 0.8
+_NOTABLE_RISE = 0.05
 
 
 @dataclass(frozen=True)
@@ -81,13 +88,7 @@ class Deal:
     @property
     def warnings(self) -> list[str]:
         """What the buyer should know before it trusts the savings."""
-        warnings = kind_of(self.buyer).warnings(self.outcome)
-        if self.contract and self.contract.lateness != self.outcome.lateness:
-            warnings.append(
-                "The contract records another lateness than the supplier quoted, so your "
-                "order-up-to level may be too low. Negotiate again, with --renew."
-            )
-        return [*warnings, *self.findings]
+        return [*kind_of(self.buyer).warnings(self.outcome), *self.findings]
 
     def document(self, *, sign: bool) -> dict[str, Any]:
         """Return what `--json` prints."""
@@ -124,7 +125,7 @@ def settle(
 ) -> Contract | Counteroffer:
     """Return the signed contract, or the counteroffer at which the talks ended.
 
-    Both idempotency keys come from `nonce`, so repeating the call signs nothing twice.
+    The idempotency keys come from `nonce`, so repeating the call signs nothing twice.
     """
 
     def offer(rebate: float, key: str) -> Contract | Counteroffer:
@@ -138,6 +139,32 @@ def settle(
         return supplier.offer(body, idempotency_key=key)
 
     answer = offer(asking_rebate(buyer, outcome), f"{nonce}-offer")
-    if isinstance(answer, Counteroffer) and answer.rebate > outcome.adjustment_cost:
-        return offer(answer.rebate, f"{nonce}-acceptance")
+    first = answer.rebate
+    for key in _ACCEPTANCES:
+        if not isinstance(answer, Counteroffer) or answer.rebate <= outcome.adjustment_cost:
+            break
+        if answer.rebate < _LEAST_OF_A_COUNTEROFFER * first:
+            break
+        answer = offer(answer.rebate, f"{nonce}-{key}")
     return answer
+
+
+def as_signed(buyer: Buyer, outcome: Outcome, contract: Contract) -> tuple[Outcome, list[str]]:
+    """Return the outcome with the level for the lateness in the contract, and any warning.
+
+    On a shared machine, whoever signs between the quote and the offer changes the lateness.
+    """
+    quoted = outcome.order_rule
+    if not quoted or contract.lateness in (None, outcome.lateness):
+        return outcome, []
+    stock = kind_of(buyer).with_stock(InputError("An order rule needs [stock].")).stock
+    rule = rule_for(outcome.terms, stock, contract.lateness)
+    outcome = outcome.model_copy(update={"order_rule": rule, "lateness": contract.lateness})
+    if (rise := rule.order_up_to - quoted.order_up_to) <= _NOTABLE_RISE * quoted.order_up_to:
+        return outcome, []
+    return outcome, [
+        f"The contract records more lateness than the supplier quoted, so your level is "
+        f"{amount(rule.order_up_to, 5)} and not {amount(quoted.order_up_to, 5)}. That costs you up "
+        f"to {amount(rise * stock.holding_cost)} a {buyer.slot} more than was reckoned; to "
+        "negotiate on the new figures, add --renew."
+    ]

@@ -91,7 +91,11 @@ def test_terms_found_within_the_limit_on_questions_are_signed_by_a_later_run(
     assert found["stop_reason"] == "question_limit" and found["net_savings"] > 0
     with proxy(service.url) as network:
         signed = buyer_agent(*command, network.url, "--sign").json["products"]["plant"]
-    assert [call.path for call in network.calls] == ["/savings", "/contracts"]
+    assert [call.path for call in network.calls] == [
+        "/savings",
+        "/contracts",
+        "/.well-known/jwks.json",
+    ]
     assert signed["contract"]["terms"] == found["terms"]
     assert len((folder / "contracts/plant/progress.json").read_text().splitlines()) < 300
 

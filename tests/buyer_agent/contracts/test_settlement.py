@@ -35,12 +35,13 @@ def test_settling_again_repeats_the_same_keys():
     assert len(supplier.offers) == 2
 
 
-def test_a_supplier_that_goes_back_on_its_counteroffer_is_not_chased():
+@pytest.mark.parametrize(("step", "offers"), [(1, [60, 49, 48, 47]), (10, [60, 40])])
+def test_a_supplier_that_goes_back_on_its_counteroffer_is_not_chased_far(step, offers):
     class Slippery(Haggler):
         def offer(self, offer, **key):
-            self.limit -= 1
+            self.limit -= step
             return super().offer(offer, **key)
 
     supplier = Slippery(50)
     assert settle(buyer(), OUTCOME, supplier, nonce="n").status == "countered"
-    assert list(supplier.offers.values()) == [60, 49]
+    assert list(supplier.offers.values()) == offers
