@@ -173,13 +173,15 @@ def show(result: "Statements", *, as_json: bool) -> None:
         else:
             say("", f"Contract {one.contract.id}, from {one.first} to {one.last}")
             show_table(_table(one))
-            say(*(line for line in one.findings if line not in one.warnings), _headline(result))
+            say(*one.findings, _headline(result))
     warn(result.warnings)
     for name, found in result.products.items():
         if isinstance(found, str):
             tell(f'Product "{name}" failed: {found}')
         else:
-            warn(f'"{name}": ' * result.catalogue + warning for warning in found.warnings)
+            said = () if as_json or result.catalogue else found.findings
+            prefix = f'"{name}": ' * result.catalogue
+            warn(prefix + warning for warning in found.warnings if warning not in said)
 
 
 def document(one: "Statement") -> dict[str, Any]:

@@ -159,7 +159,7 @@ def _statement(
         request = replace(request, period=request.period or buyer.known_period)
     result = request.statement(contract, found.later, name, kind_of(buyer).transit_time)
     others = [
-        f"Contract {other.id} was in force on some of these days too; give {other.path} for those."
+        f"Contract {other.id} was in force on some of these days too; give its copy for those."
         for other in term.during(found.held, result.first, result.last)
         if other.id != copy.id
     ]

@@ -83,6 +83,7 @@ class Statement:
     findings: list[str]
     """The figures against the contract, in sentences."""
     warnings: list[str]
+    """They go on the page for the other company, so they name no file and no secret."""
 
     @property
     def quoted_mean_backlog(self) -> float | None:
@@ -277,7 +278,7 @@ class _Book:
         ):
             doubts.append(
                 "Goods that are not yet received count as unshipped, though they may be on their "
-                f"way; export the lines at least {self.transit} {self.period}s after the last day."
+                "way; export the lines again once those of the last day could have arrived."
             )
         waiting = sum(line.quantity for line in self.before if line.shipped is None)
         if waiting and first <= self.first:
@@ -433,4 +434,6 @@ def _findings(
             "next, against {}."
         )
         findings.append((sentence.format(when, *changes, unit=unit), True))
+    elif found.smooth and not to_date:
+        findings.append((f"{when}, orders were as smooth as agreed, but for chance.", False))
     return findings
