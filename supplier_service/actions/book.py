@@ -15,7 +15,7 @@ from shared.tables.reading_log import listed
 from shared.terms import Kind, Terms
 from supplier_service.execution.backend import Place
 from supplier_service.ledger.buyers import list_baselines
-from supplier_service.ledger.contracts import Entry, list_contracts, not_replaced_by
+from supplier_service.ledger.contracts import Entry, list_contracts, not_replaced_by, signatories
 from supplier_service.ledger.database import Ledger
 from supplier_service.ledger.schema import ANONYMOUS, UNNAMED, contracts
 from supplier_service.plant.book import Book, Line
@@ -100,6 +100,7 @@ class SiteBook:
             self._lines[key] = line
             if entry.contract:
                 self._contracts[key] = entry.contract
+        self.ever_signed = signatories(ledger)
         self.place = lru_cache(maxsize=64)(self._place)
 
     @property
@@ -110,10 +111,6 @@ class SiteBook:
         except InputError as error:
             return [str(error)]
         return [str(book.refusal(overload)) for overload in book.overloads]
-
-    def has_contract(self, buyer: str, product: str) -> bool:
-        """Say whether a line is on the terms of a contract."""
-        return (buyer, product) in self._contracts
 
     def unsigned(self, place: Place) -> tuple[Place, float]:
         """Return a line's place had no other line a contract, and the sum of those rebates."""

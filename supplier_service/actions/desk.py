@@ -72,19 +72,15 @@ class Desk:
 
     async def gradient(self, buyer: str, terms: Terms) -> Gradient:
         """Return ∇C_M on the terms' chain."""
-        question, (_, book) = (
-            await self.policy.admit_gradient(buyer, terms),
-            await self._site_book(),
-        )
+        question = await self.policy.admit_gradient(buyer, terms)
+        _, book = await self._site_book()
         with self._placed(question, book, terms.kind.on_chain(terms.demand)) as place:
             return await self._solver.gradient(buyer, place, terms)
 
     async def savings(self, buyer: str, pair: Comparison) -> Savings:
         """Return how much less the terms cost than the baseline."""
-        question, (_, book) = (
-            await self.policy.admit_comparison(buyer, pair),
-            await self._site_book(),
-        )
+        question = await self.policy.admit_comparison(buyer, pair)
+        _, book = await self._site_book()
         with self._placed(question, book, question.baseline.kind) as place:
             return await self._quoted(question, place)
 
@@ -92,10 +88,8 @@ class Desk:
         """Return how terms that were planned on the earlier slots fared on the later ones."""
         if not isinstance(pair.terms.kind, HistoryTerms):
             raise Refusal("invalid_request", "terms.history is missing; a backtest replays one.")
-        question, (_, book) = (
-            await self.policy.admit_comparison(buyer, pair),
-            await self._site_book(),
-        )
+        question = await self.policy.admit_comparison(buyer, pair)
+        _, book = await self._site_book()
         with self._placed(question, book, question.baseline.kind) as place:
             return await self._solver.backtest(buyer, place, question.baseline, question.terms)
 
@@ -169,9 +163,9 @@ class Desk:
             if quoted.savings < 0:
                 raise Refusal("no_savings")
             most = share * quoted.savings
-            if book and book.has_contract(buyer, product):
+            if book and (buyer, product) in book.ever_signed:
                 # The savings of first contracts add up to the site's. But the last buyer to smooth
-                # its orders often saves most, and by renewing, each in turn could be the last.
+                # its orders often saves most, and by signing again each could be the last.
                 unsigned, paid = book.unsigned(place)
                 with suppress(InputError):  # Baselines that overload the site set no bound.
                     whole = await self._solver.savings(

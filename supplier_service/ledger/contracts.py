@@ -99,6 +99,13 @@ def edition(ledger: Ledger) -> Edition:
         return tuple(connection.execute(_EDITION).one())
 
 
+def signatories(ledger: Ledger) -> set[tuple[str, str]]:
+    """Return each buyer and product for which a contract has ever been signed."""
+    query = select(contracts.c.buyer, contracts.c.product).distinct()
+    with ledger.transaction() as connection:
+        return {(buyer, product) for buyer, product in connection.execute(query)}
+
+
 def first_answer(ledger: Ledger, submission: Submission) -> Answer | None:
     """Return what was answered under this buyer's idempotency key, if anything was."""
     with ledger.transaction() as connection:

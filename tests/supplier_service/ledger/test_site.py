@@ -224,6 +224,24 @@ def test_buyers_that_sign_at_once_or_renew_are_not_paid_twice_for_one_saving(dat
     assert sum(rebates) <= 0.9 * whole * (1 + 1e-9) < 0.9 * sum(quoted)
 
 
+@on_sqlite
+def test_nor_by_letting_each_contract_run_out_and_signing_last(database, tmp_path, calendar):
+    folder, book = write_site(tmp_path / "site", 48), {f"b{n}": lumpy(n) for n in range(4)}
+    whole = site_cost(folder, book) - site_cost(folder, {b: t | SMOOTHED for b, t in book.items()})
+    with service_in_thread(database, folder) as service, contextlib.ExitStack() as stack:
+        clients = [
+            stack.enter_context(connect(service.url, register(service, *line)))
+            for line in book.items()
+        ]
+        turns, rebates = list(enumerate(zip(clients, book.values(), strict=True), start=2)), []
+        for month, (client, terms) in turns:
+            sign_for_most(client, terms, ends=f"2027-0{month}-01")
+        for month, (client, terms) in turns:
+            calendar(f"2027-0{month}-02")
+            rebates.append(sign_for_most(client, terms)["rebate"])
+    assert sum(rebates) <= 0.9 * whole * (1 + 1e-9)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("database", ["postgresql"], indirect=True)
 def test_ten_buyers_sign_at_once_on_two_servers(database, tmp_path, command):
