@@ -21,7 +21,7 @@ from shared.contracts.order_rule import (
     place_orders,
     settled_gap,
 )
-from shared.demand.drift import Drift, drift, drift_from_chain
+from shared.demand.drift import FOUR_WEEKS, Drift, drift, drift_from_chain
 from shared.demand.index import too_thin
 from shared.errors import InputError, UnmeetableTermsError
 from shared.limits import MIN_PERIODS_IN_TERMS
@@ -39,11 +39,10 @@ from supplier_service.simulation import Replay, replay_book
 
 FEWEST_SLOTS = 2 * MIN_PERIODS_IN_TERMS
 _CHANCE_IN_A_REPLAY = 1.1
-REVIEWS: dict[Period | None, tuple[int, int]] = {
-    None: (730, 28), "day": (730, 28), "workday": (520, 20), "week": (104, 4),
-    "month": (36, 1), "quarter": (20, 1), "year": (20, 1),
+_WINDOWS: dict[Period | None, int] = {
+    None: 730, "day": 730, "workday": 520, "week": 104, "month": 36, "quarter": 20, "year": 20,
 }  # fmt: skip
-"""The slots that a review looks back on, and the slots between reviews."""
+"""The slots that a review of fixed levels looks back on."""
 
 ALARM = 2
 """Misses beyond this multiple of what the promise allows call for a remedy."""
@@ -274,7 +273,7 @@ class _Reviews:
         )
         if self._first >= self._end:  # The lines' histories barely overlap.
             self._first = first_review(self._end, period)
-        self._window, self._interval = REVIEWS[period]
+        self._window, self._interval = _WINDOWS[period], FOUR_WEEKS[period]
         if all(line.follows for line in group.lines):
             self._interval = round(IN_A_YEAR[period or "day"])
         self._overloads = 0
@@ -290,11 +289,7 @@ class _Reviews:
         if not self._first or not any(len(line.orders) for line in lines):
             return [None] * len(lines)
         interval *= math.ceil((slots - self._first) / (interval * affordable))
-        tries = range(
-            self._first,
-            self._end,
-            min(interval, REVIEWS[lines[0].period][1] * math.ceil(interval / self._interval)),
-        )
+        tries = range(self._first, self._end, FOUR_WEEKS[lines[0].period])
         if not (start := next((slot for slot in tries if self._plans_at(slot)), 0)):
             return [None] * len(lines)
         levels = self._levels(start, interval)
@@ -525,7 +520,7 @@ def excess(terms: Promise, run: Replay) -> float:
 
 def first_review(slots: int, period: Period | None) -> int:
     """Return how many slots of a history serve only to make the first plan."""
-    return min(REVIEWS[period][0], slots // 2)
+    return min(_WINDOWS[period], slots // 2)
 
 
 def _remedies(line: CaseLine, unseen: RollingOrigin) -> str:

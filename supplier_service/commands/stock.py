@@ -108,7 +108,11 @@ def plan(
         tell("Planning for looser and stricter promises, for the report.")
     with _progress(case, "Planning") as progress:
         result = plan(case, Store.usual(), progress, in_full=bool(report))
-    _show(shown, result, as_json, csv, report)
+    if report:
+        from supplier_service.report.pages import plan_page
+
+        _save(report, plan_page(result))
+    _show(shown, result, as_json, csv)
 
 
 def simulate(
@@ -178,7 +182,11 @@ def backtest(
             result = backtest(case, Store.usual(), progress)
     except InputError as error:
         raise error.within(history or terms or "The book") from None
-    _show(shown, result, as_json, page=report)
+    if report:
+        from supplier_service.report.pages import backtest_page
+
+        _save(report, backtest_page(result))
+    _show(shown, result, as_json)
 
 
 @history_options
@@ -262,7 +270,11 @@ def order(
         result = order(
             replace(case, warnings=(*case.warnings, *warnings)), stocks, on, Store.usual(), progress
         )
-    _show(shown, result, as_json, csv, report)
+    if report:
+        from supplier_service.report.pages import order_page
+
+        _save(report, order_page(result))
+    _show(shown, result, as_json, csv)
     if result.failures:
         _tell(f"{name} failed: {cause}" for name, cause in result.failures.items() if as_json)
         raise typer.Exit(1)
@@ -346,19 +358,17 @@ def _progress(case: "Case", label: str) -> Iterator[Callable[[float], None]]:
         yield progress
 
 
-def _show(
-    shown: ModuleType, result: Any, as_json: bool, csv: Path | None = None, page: Path | None = None
-) -> None:
-    """Save and print a result by its report's `csv`, `document` or `show`, and warn."""
+def _save(path: Path, text: str) -> None:
     from shared.files.writing import write_text
 
-    if csv:
-        write_text(csv, shown.csv(result))
-    if page:
-        from supplier_service.report import pages
+    write_text(path, text)
+    tell(f"Wrote {path}.")
 
-        write_text(page, pages.page(result))
-    _tell(f"Wrote {path}." for path in (csv, page) if path)
+
+def _show(shown: ModuleType, result: Any, as_json: bool, csv: Path | None = None) -> None:
+    """Save and print a result by its report's `csv`, `document` or `show`, and warn."""
+    if csv:
+        _save(csv, shown.csv(result))
     if as_json:
         print_json(shown.document(result))
     else:

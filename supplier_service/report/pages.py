@@ -1,6 +1,6 @@
 """The supplier's pages. They hold its secrets, and are for its own eyes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -28,16 +28,6 @@ _CHARTED = 8
 """How many of a site's machines, and of its lines, get a chart."""
 _FAINTEST_MARK = 0.05
 _LONGEST_ODDS = 1e-9  # Longer odds would run into each other on the axis.
-
-
-def page(result: Any) -> str:
-    """Return the page of an action's result, by the name of its type."""
-    pages: dict[str, Callable[[Any], str]] = {
-        "Plans": plan_page,
-        "Backtests": backtest_page,
-        "Orders": order_page,
-    }
-    return pages[type(result).__name__](result)
 
 
 def plan_page(result: "Plans") -> str:

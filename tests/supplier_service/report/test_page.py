@@ -10,8 +10,7 @@ from supplier_service.actions.plan import Planned, Plans, figures, service_costs
 from supplier_service.planning import Plan, StagePlan
 from supplier_service.plant.case import Case, CaseLine, load_case
 from supplier_service.plant.model import Plant, Stage
-from supplier_service.report.pages import outline
-from supplier_service.report.pages import page as page_of
+from supplier_service.report.pages import outline, plan_page
 from tests.browser import opened
 from tests.support import CASES
 
@@ -98,7 +97,7 @@ def test_the_page_shows_every_stage_and_fits_the_window(tmp_path, shape):
     line = CaseLine(None, "bike", plant, WALK.lines[0].terms, Path("bike.toml"))
     costs = {1e-8: 40, 1e-9: 50, 1e-10: 65}
     planned = Planned(line, plan, figures(line, plan), (), None, costs)
-    html = page_of(Plans(Case((line,)), (planned,), (), plan.warnings))
+    html = plan_page(Plans(Case((line,)), (planned,), (), plan.warnings))
     (tmp_path / "page.html").write_text(html, encoding="utf-8")
 
     with opened(tmp_path / "page.html") as page:
