@@ -48,7 +48,7 @@ class Done(NamedTuple):
     output: str
 
 
-def command(program, *arguments, may_refuse=False):
+def command(program, *arguments):
     """Run a whole command, and return its time, its peak memory and what it printed."""
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started = time.perf_counter()
@@ -57,14 +57,14 @@ def command(program, *arguments, may_refuse=False):
             _, status, usage = os.wait4(process.pid, 0)
         seconds, status = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
         output.seek(0), errors.seek(0)
-        if status and not (may_refuse and status == 2):
+        if status:
             raise SystemExit(f"{words} failed:\n{errors.read()[-2000:]}")
         gigabytes = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-        return Done(seconds, gigabytes, "" if status else output.read())
+        return Done(seconds, gigabytes, output.read())
 
 
-def plan(*arguments, programs=BIN, **options):
-    return command(programs / "supplier-service", "plan", *arguments, "--json", **options)
+def plan(*arguments, programs=BIN):
+    return command(programs / "supplier-service", "plan", *arguments, "--json")
 
 
 def demands(lines, days=THREE_YEARS):
@@ -158,23 +158,25 @@ def limits(_, targets):
     chain = plan(*files("chain", *machines(500, feeders=499)))
     longest = on_history(generated("spells", MAX_PERIODS_IN_TERMS, 0), period="day", index=1)
     short = on_history(generated("spells", 1_000, 0))
-    write_sheet("orders.csv", ["quantity"], demands(1, MAX_PERIODS), date(1901, 1, 1))
+    np.savetxt(
+        "orders.csv", demands(1, MAX_PERIODS - 1_000)[0], "%g", header="quantity", comments=""
+    )
     fails = "{{ rate = {}, mtbf = 30, mttr = 2 }}"
     cases = {
         "500 stages in a line, 1,000 days": files("a", unreliable(500), short),
         "500 stages in a tree, 10,000 days, following": files("b", unreliable(500, 3), longest),
-        "50 stages, --history of 100,000 days": (
+        "50 stages, --history of 99,000 more days": (
             *files("c", unreliable(50, 3), short), "--history", "orders.csv"
         ),
-        "500 stages, --history of 100,000 days": (
+        "500 stages, --history of 99,000 more days": (
             *files("d", unreliable(500, 3), short), "--history", "orders.csv"
         ),
         f"{MAX_LINES:,} lines on a machine that fails": write_site("e", MAX_LINES, capacity=fails),
     }  # fmt: skip
     targets.heading(f"plan, at the limits: time ÷ the slowest chain's {chain.seconds:.1f} s")
     for what, arguments in cases.items():
-        done = plan(*arguments, may_refuse=True)
-        targets.row(what + ": refused" * (not done.output), done.seconds / chain.seconds, 1)
+        done = plan(*arguments)
+        targets.row(what, done.seconds / chain.seconds, 1)
         targets.row("  GB", done.gigabytes, 2)
 
 
