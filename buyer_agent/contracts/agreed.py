@@ -20,6 +20,7 @@ from buyer_agent.contracts.records import (
     Progress,
     copies_in,
     folders_of,
+    has_offer_out,
     with_its_fellows,
 )
 from buyer_agent.negotiation.kinds import kind_of
@@ -29,6 +30,10 @@ from shared.errors import InputError
 from shared.files.reading import composed, read_json, validated
 from shared.terms import terms_in
 
+_OFFER_OUT = (
+    "An offer got no answer, so a later contract may be in force; run the same negotiate --sign "
+    "again."
+)
 _NO_CONTRACT = "No contract has been signed, so this is by your starting terms."
 
 
@@ -41,7 +46,7 @@ class Agreement:
     """The contract, unless nobody has signed these terms."""
     last_day: date | None
     ending: bool
-    """Whether the contract is not in force, or soon ends with no renewal."""
+    """Whether the contract is not in force, may not be, or soon ends with no renewal."""
     warnings: list[str]
     """Of its standing today. The rule has its own."""
 
@@ -102,7 +107,10 @@ class Agreements:
                 "is superseded by" if current in found.later else "is not yet in force, unlike"
             )
             ending = f"{path} {relation} {current.path.name}; give its folder instead."
-        return Agreement(rule, copy, last_day, bool(ending), [ending] if ending else [])
+        warnings = [ending] if ending else []
+        if has_offer_out(copy.path.parent):
+            warnings.append(_OFFER_OUT)
+        return Agreement(rule, copy, last_day, bool(warnings), warnings)
 
     def find(self, buyer_file: Path, product: str, day: date) -> Found:
         """Return a product's part of AGREED. Of a folder, that is its contract for that day."""

@@ -146,6 +146,14 @@ def copies_in(*folders: Path) -> list[Copy]:
     return sorted(copies, key=lambda c: (c.signed_at, c.number, c.path.stat().st_mtime_ns))
 
 
+def has_offer_out(folder: Path) -> bool:
+    """Say whether a folder's progress has a nonce. Parsing it would slow a catalogue's morning."""
+    try:
+        return b'"nonce": "' in (folder / PROGRESS).read_bytes()
+    except OSError:
+        return False
+
+
 def with_its_fellows(copy: Copy, *folders: Path) -> list[Copy]:
     """Return a product's copies, from the first of the folders that has this one too."""
     for folder in folders:

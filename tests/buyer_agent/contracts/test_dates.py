@@ -64,6 +64,18 @@ def test_a_renewal_that_finds_no_deal_says_that_the_old_contract_holds(shop, ser
     assert said(order, "Nobody has signed") and said(order, f"Contract {name} is in force")
 
 
+@pytest.mark.usefixtures("impatient")
+def test_an_order_warns_while_a_renewal_has_no_answer(shop):
+    shop.sign()
+    with proxy(
+        shop.url, lambda call: "lose the reply" if call.path == "/contracts" else None
+    ) as network:
+        assert shop.negotiate("--sign", "--renew", url=network.url).status == 1
+    assert said(shop.order(), "got no answer")
+    shop.sign("--renew")
+    assert not said(shop.order(), "got no answer") and len(shop.service.contracts()) == 2
+
+
 def test_an_order_near_the_ceiling_is_warned_of(shop):
     ceiling = shop.read(shop.sign("--ends", "2027-12-31"))["ceiling"]
     rule = shop.order()

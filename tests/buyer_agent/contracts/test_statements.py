@@ -77,6 +77,7 @@ def test_a_month_with_a_renewal_names_the_other_contract(shop, buyer_agent):
     assert shop.read(old)["id"] in later["warnings"][-1]
 
 
+@pytest.mark.slow
 def test_a_catalogue_on_both_sides(buyer_agent, command, serve, calendar, monkeypatch):
     names = "<b>bolt", "nut", "rod"
     buyer = (SAMPLES / "buyer.toml").read_text().replace('product = "plant"', "")

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import httpx
@@ -10,10 +12,12 @@ from sqlalchemy import text
 
 from buyer_agent.actions.comparing import MismatchError
 from buyer_agent.actions.contract import verify
+from buyer_agent.client.connection import KEY_VARIABLE
 from buyer_agent.contracts.records import OWN_KEYS, checksum
 from shared.contracts import signatures
 from shared.errors import InputError
 from supplier_service.ledger.signing_keys import private_key, replace_signing_key
+from tests.buyer_agent.contracts.conftest import FOLDER
 from tests.buyer_agent.proxy import proxy
 from tests.contract_examples import changes
 from tests.support import ROOT
@@ -31,6 +35,7 @@ def signed_again(document, key):
     return document | {"signature": signatures.sign(signatures.signed_part(theirs), key)}
 
 
+@pytest.mark.slow
 def test_a_copy_with_any_field_but_its_status_changed_fails(shop, buyer_agent):
     copy, passing = shop.sign(*YEAR), set()
     assert buyer_agent("verify", copy).status == 0
@@ -88,6 +93,7 @@ def test_a_released_copy_has_nothing_to_verify(buyer_agent):
     ],
     ids=["rebate", "dates", "deleted", "ended"],
 )
+@pytest.mark.slow
 def test_a_changed_ledger_stops_every_later_run(shop, buyer_agent, edit, words):
     copy = shop.sign(*YEAR)
     before = copy.read_text()
@@ -118,11 +124,39 @@ def test_a_notice_that_is_taken_out_of_the_ledger_is_missed(shop, buyer_agent):
     assert "differs from yours in ending" in shop.negotiate().refusal[1]
 
 
+@pytest.mark.slow
 def test_another_supplier_is_only_warned_of(shop, serve):
     old = shop.sign()
     other = serve(Path("plant.toml"), "other.db")
     result = shop.negotiate("--sign", "--json", url=other.url).json
     assert shop.read(old)["id"] in result["warnings"][-1] and len(other.contracts()) == 1
+
+
+@pytest.mark.parametrize("release", "12")
+def test_a_released_contract_is_found_unchanged_in_its_migrated_ledger(
+    buyer_agent, serve, monkeypatch, release
+):
+    samples = ROOT / "tests" / "released" / release
+    copy, saved = (
+        json.loads((samples / f"{n}.json").read_text()) for n in ("contract", "progress")
+    )
+    name = copy["id"]
+    # The first release's progress is that of another run than its ledger.
+    saved["contract"] = {key: copy.get(key) for key in saved["contract"]}
+    FOLDER.mkdir(parents=True)
+    shutil.copy(samples / "buyer.toml", ".")
+    (FOLDER / "progress.json").write_text(json.dumps(saved))
+    shutil.copy(samples / "contract.json", FOLDER / f"contract-{name}.json")
+    with closing(sqlite3.connect("ledger.db")) as connection:
+        connection.executescript((samples / "ledger.sql").read_text())
+    monkeypatch.setenv(KEY_VARIABLE, "sample-key-of-shop")
+    supplier = "--supplier", serve(samples / "plant.toml").url, "--json"
+    assert (
+        buyer_agent("negotiate", "buyer.toml", "--sign", *supplier).json["contract"]["id"] == name
+    )
+    assert buyer_agent("end", FOLDER, *supplier).json["contract"]["ending"]["by"] == "buyer"
+    again = buyer_agent("negotiate", "buyer.toml", "--sign", *supplier).json
+    assert again["contract"]["id"] == name and "You have given notice" in again["warnings"][-1]
 
 
 def test_a_new_key_voids_nothing(shop, buyer_agent):
