@@ -31,6 +31,19 @@ BUYER_SECRETS = {
     "service": {"adjustment_cost": 2.13791, "loosest": 0.0137193},
     "savings_share": 0.47319,
 }
+# A contract's term and signature, and the public half of the key: the private half is "d".
+SIGNING_KEYS = {
+    "starts",
+    "notice_days",
+    "signature",
+    "keys",
+    "kty",
+    "crv",
+    "x",
+    "kid",
+    "use",
+    "alg",
+}
 PUBLIC_KEYS = {
     *("demand", "levels", "transitions", "stockout_probability", "baseline", "terms"),
     *("gradient", "service_gradient", "savings", "rebate", "id", "status", "signed_at"),
@@ -71,4 +84,4 @@ def test_no_secret_of_either_side_crosses_the_wire(buyer_agent, serve, tmp_path,
     assert leaks([result["supplier_savings"]], traffic), "The search finds what is really there."
     assert leaks(secrets, traffic) == []
     assert not re.search("zebra|quagga|okapi", traffic)
-    assert set(re.findall(r'"([^"]+)":', bodies)) == PUBLIC_KEYS
+    assert set(re.findall(r'"([^"]+)":', bodies)) == PUBLIC_KEYS | SIGNING_KEYS
