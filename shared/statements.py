@@ -259,7 +259,8 @@ def _table(one: "Statement") -> TextTable:
     if contract.rebate_per_unit is not None:
         rate = f"{amount(contract.rebate_per_unit, 6)} a unit"
     if contract.ceiling:
-        ceiling = f"{amount(contract.ceiling, 6)} in {contract.ceiling_slots} {unit}s"
+        ceiling = f"{amount(contract.ceiling, 6)} in {contract.ceiling_slots} {unit}"
+        ceiling += "s" * (contract.ceiling_slots != 1)
 
     def shown(write: Callable[[float], str], value: float | None, blank: str = "–") -> str:
         return blank if value is None else write(value)

@@ -177,12 +177,14 @@ def keys_in(path: Path) -> list[Key]:
     """Read a JWK, or a set of them."""
     content = read_json(path)
     keys = content.get("keys", [content]) if isinstance(content, dict) else None
-    if not isinstance(keys, list) or not all(
-        isinstance(key, dict) and "kid" in key for key in keys
-    ):
+    if not (isinstance(keys, list) and keys and all(_is_key(key) for key in keys)):
         remedy = "give what the supplier publishes at /.well-known/jwks.json"
         raise InputError("holds no public keys", place=path, remedy=remedy)
     return keys
+
+
+def _is_key(key: object) -> bool:
+    return isinstance(key, dict) and "kid" in key
 
 
 def _keep_keys(contract: Contract, keys: Sequence[Key], address: str, folder: Path) -> None:

@@ -403,7 +403,7 @@ def _findings(
     chance = {True: "That is within chance", False: "That is more than chance explains"}
     if found.stockout_probability is not None:
         judged = found.slots - found.excused_slots
-        clauses = [f"was late in {found.late_slots:,} of {judged:,} {unit}s"]
+        clauses = [f"was late in {found.late_slots:,} of {judged:,} {unit}{'s' * (judged != 1)}"]
         if terms.stockout_probability:
             allowed = f"{amount(100 * terms.stockout_probability, 3)}%"
             clauses[0] += f" ({percent(found.stockout_probability)}, against {allowed} allowed)"
@@ -424,7 +424,7 @@ def _findings(
     if found.excused_slots or found.past_ceiling:
         sentence = (
             f"{when}, {amount(found.past_ceiling)} units were past the ceiling and earn no rebate, "
-            f"and {found.excused_slots:,} {unit}s are excused."
+            f"and {found.excused_slots:,} of {found.slots:,} {unit}s count as excused."
         )
         findings.append((sentence, not to_date))
     if found.smooth is False:

@@ -59,6 +59,8 @@ def test_a_copy_holds_when_moved_laid_out_anew_or_superseded(shop, buyer_agent, 
     monkeypatch.setenv("XDG_CONFIG_HOME", str(Path("another-user").resolve()))
     status, line = buyer_agent("verify", moved).refusal
     assert status == 1 and "--keys" in line
+    Path("keys.json").write_text('{"keys": []}')
+    assert "no public keys" in buyer_agent("verify", FOLDER, "--keys", "keys.json").refusal[1]
     Path("keys.json").write_text(keys)
     assert buyer_agent("verify", moved, "--keys", "keys.json").status == 0
     assert buyer_agent("verify", "contracts").status == 0
