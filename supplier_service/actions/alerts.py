@@ -30,7 +30,7 @@ class Alert:
     """Something that calls for a planner."""
 
     name: str
-    """That of its line, or of its machine."""
+    """That of its line, or of a machine that several share."""
     kind: Kind
     message: str
 
@@ -77,13 +77,13 @@ def nearing_capacity(group: Case, orders: Floats, latest: int) -> Iterator[Alert
             when = f"the last {line.slots(length)}"
             if ago:
                 when = f"the {line.slots(length)} to {day or f'{line.slots(ago)} ago'}"
+            users = np.flatnonzero(book.work[number])
             yield Alert(
-                name,
+                name if len(users) > 1 else book.lines[users[0]].name,
                 "capacity",
                 f'Demand {verb} the capacity of "{name}": '
                 f"the orders of {when} load it {loads.max():.0%}, against the {planned:.0%} that "
-                "was planned for. No level keeps a promise once a machine falls behind for weeks; "
-                "add capacity, or build stock ahead.",
+                "was planned for. Add capacity, or build stock ahead.",
             )
             break
 

@@ -32,6 +32,7 @@ from supplier_service.plant.model import Plant, Stage
 from supplier_service.plant.site import slots_between
 
 _ROUNDING = 1e-11
+_STALE_DAYS = 7
 
 
 @dataclass(frozen=True)
@@ -178,7 +179,7 @@ def order(
         orders.append(Order(line, started[line.name], as_of, own))
         exceptions += [*_shortage(line, started[line.name], standings[line.name].stock), *watched]
         apart.append((line, others if case.listed else own))
-    warnings += case.about(apart)
+    warnings += [*case.about(apart), *_stale(orders if case.listed else [], day)]
     warnings += [] if case.listed else [alert.message for alert in busy]
     exceptions = sorted([*exceptions, *busy], key=lambda one: get_args(alerts.Kind).index(one.kind))
     return Orders(
@@ -402,3 +403,15 @@ def _age(line: CaseLine, as_of: date | None, day: date) -> Iterator[str]:
             return
         age = f"of {as_of}, {counted((day - as_of).days, 'day')} old"
     yield f"The levels are those {age}. To move them, give --history with the orders since."
+
+
+def _stale(orders: list[Order], day: date) -> Iterator[str]:
+    """A morning's run is unattended, so warn if its file of orders is not being renewed."""
+    for one in orders:
+        line = one.line
+        if line.follows and len(line.newer) and one.as_of and line.period:
+            if (day - one.as_of).days > _STALE_DAYS and slots_between(
+                one.as_of, day, line.period
+            ) > 2:
+                yield f"The orders end on {one.as_of}, so the levels are old; export again."
+            return

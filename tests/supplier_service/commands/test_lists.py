@@ -179,6 +179,11 @@ def test_the_mornings_list_has_each_products_own_order(run):
     }
 
 
+def test_an_export_that_is_not_renewed_is_warned_of(run):
+    assert run(*MORNING)["warnings"] == []
+    assert f"The orders end on {day(519)}" in run(*MORNING[:-1], day(530))["warnings"][0]
+
+
 def test_exceptions_come_in_order_of_urgency(run):
     contract = {
         "id": "c1", "status": "signed", "rebate": 1, "signed_at": "2025-01-01T00:00:00+00:00",
@@ -191,7 +196,7 @@ def test_exceptions_come_in_order_of_urgency(run):
     )
     Path("stock.csv").write_text(STOCK.replace("pan,12,20\npan,steel,60", "pan,2,3\npan,steel,0"))
     assert [(one["product"], one["kind"]) for one in run(*MORNING)["exceptions"]] == [
-        ("pot", "short"), ("pan", "soon_short"), ("lid/lid", "capacity"), ("lid", "range"),
+        ("pot", "short"), ("pan", "soon_short"), ("lid", "capacity"), ("lid", "range"),
         ("lid", "ceiling"), ("lid", "ending"),
     ]  # fmt: skip
 
