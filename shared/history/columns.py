@@ -182,7 +182,7 @@ def _counts_up(values: Floats) -> bool:
 def _follows_calendar(values: Floats, days: Floats) -> bool:
     """Whether the values are the year, the month, the day or the weekday of the dates."""
     known = ~np.isnan(values + days)
-    if known.sum() < _LEAST_ROWS_TO_JUDGE:
+    if known.sum() < _LEAST_ROWS_TO_JUDGE or not values[known].any():  # Mondays are 0 too.
         return False
     values, dated = values[known], days[known].astype(np.int64)
     monthly = Calendar("month")

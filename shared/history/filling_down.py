@@ -121,7 +121,9 @@ def _filled(column: Column, columns: list[Column], numbered: Mask, log: ReadingL
     merged = not written_again and (by_habit or each_once)
     if empty.sum() < 2 or not (orders or merged):
         return column
-    if dated or column.meaning == "product":
+    # Rows that are all called totals are judged later, by their sums, and then named as such.
+    totals = np.any([other.only(empty).where(is_total) for other in others], axis=0).all()
+    if (dated or column.meaning == "product") and not totals:
         sentence = f"{column} is empty in {rows_named(column.rows[empty])}, so the one above holds."
         (log.note if by_habit else log.warn)(sentence)
     return replace(column, codes=np.where(empty, carried(column, given).codes, column.codes))

@@ -36,7 +36,6 @@ PATTERNS = {
     "point": re.compile(_GROUPED.format(",", r"\.")),
     "comma": re.compile(_GROUPED.format(r"\.", ",")),
 }
-_PLAIN = re.compile(r"[0-9]+|[0-9]{1,30}\.[0-9]{1,30}")
 _ZERO = re.compile(r"[$€£]? ?-{1,2} ?[$€£]?")
 _UNKNOWN = re.compile(r"#[a-z/0]+[!?]?|#+|n/?a|n\.a\.|nan|null|none|[-+]?inf(inity)?|\?+")
 _SPELLINGS = str.maketrans("−–—‐‑’", "-----'", "\u200b\u200e\u200f")
@@ -111,7 +110,7 @@ class DateShape(NamedTuple):
 
 def is_plain(cell: str) -> bool:
     """Whether a cell is digits with at most a decimal point, as most are; `float` reads those."""
-    return bool(_PLAIN.fullmatch(cell))
+    return cell.isascii() and cell.replace(".", "", 1).isdigit() and "." not in (cell[0], cell[-1])
 
 
 def kind_of(cell: Cell) -> Kind:

@@ -78,6 +78,9 @@ class Rules:
     guess: Callable[[str], str | None] = lambda _: None
     """The role of a header that no rule fits. It has the last rank."""
 
+    barred: str = ""
+    """Concepts that deny a header any role, as "planned" does in "Planned ship date"."""
+
     by_kind: bool = False
     """Whether a header such as "Shipped" gains the word "date" over a column of dates."""
 
@@ -97,7 +100,9 @@ class Rules:
             fitting = (
                 (role, rank)
                 for rank, (role, needs, allowed) in enumerate(self.rules)
-                if words.has(needs) and words.only(f"{needs} {allowed} filler")
+                if words.has(needs)
+                and words.only(f"{needs} {allowed} filler")
+                and words.without(self.barred) == words
             )
             self._found[header] = next(fitting, None) or (self.guess(header), len(self.rules))
         return self._found[header]

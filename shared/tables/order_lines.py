@@ -17,7 +17,7 @@ import numpy as np
 from shared.arrays import Floats
 from shared.errors import InputError
 from shared.tables.headers import Rules
-from shared.tables.names import Names
+from shared.tables.names import Names, key_of
 from shared.tables.numbers import conversion
 from shared.tables.reading_log import Mask, ReadingLog, counted, quoted, rows_named
 from shared.tables.row_status import group_totals, labelled_totals, order_signs, sums_of_neighbours
@@ -56,7 +56,7 @@ _RULES = Rules((
     ("quantity", "demand", _COUNT),
     ("unit", "unit", "id base"),
     ("name", "name", ""),
-), by_kind=True)  # fmt: skip
+), barred="not_actual", by_kind=True)  # fmt: skip
 _FIELDS = "order", "line", "product", "buyer"
 
 
@@ -112,7 +112,9 @@ def read_order_lines(source: Source, product: str | None = None) -> OrderLines:
         raise sheet.lacks("quantity", "the quantities ordered")
     role, sent = _date_of_leaving(sheet, log)
     ordered, shipped = sheet.days_of([placed, sent])
-    fields = {name: list(sheet.texts(name)) for name in _FIELDS if _has_one(sheet, name)}
+    fields = {
+        name: _in_one_spelling(sheet.texts(name)) for name in _FIELDS if _has_one(sheet, name)
+    }
     for other in ("shipped_quantity", "open_quantity", "unit"):
         sheet.column(other)
     keep = _lines(sheet, ordered, shipped, fields, log)
@@ -141,6 +143,11 @@ def read_order_lines(source: Source, product: str | None = None) -> OrderLines:
 
 def _day(ordinal: float) -> date:
     return date.fromordinal(int(ordinal))
+
+
+def _in_one_spelling(texts: list[str]) -> list[str]:
+    firsts: dict[str, str] = {}
+    return [firsts.setdefault(key_of(text), text) for text in texts]
 
 
 def _has_one(sheet: Sheet, role: str) -> bool:

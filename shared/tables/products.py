@@ -17,6 +17,13 @@ PRODUCT_ROLES = "product", *_FACTS, "price_unit", "time_unit"
 
 _PER = "per unit item symbol currency days weeks months quarter year yearly period slot"
 _TIME = "lead time days weeks months hours work period slot standard buy shipped"
+
+
+def _is_per_pack(words: Words) -> bool:
+    """Whether a header is as "Bottles per case"."""
+    return len(words) == 3 and words.has("per pack") and not words.has("money|dimension|holding")
+
+
 _RULES = Rules((
     ("product", "item|barcode|listing", "id item stock"),
     ("product", "stock id", ""),
@@ -34,7 +41,7 @@ _RULES = Rules((
     ("transit_time", "lead", _TIME),
     ("pack_size", "multiple", "qty size order buy standard pack per unit demand item"),
     ("pack_size", "pack", "qty size order buy standard per unit demand item"),
-))  # fmt: skip
+), lambda header: "pack_size" if _is_per_pack(Words.of(header)) else None)  # fmt: skip
 _IN_A_YEAR = {"year|yearly": 1, "quarter": 4, "months": 12, "weeks": 52.18, "days": 365.25}
 _HIGHEST_RATE = 2
 

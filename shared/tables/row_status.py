@@ -23,6 +23,7 @@ from shared.tables.words import Words, folded, is_total
 
 MOST = 0.7  # Of the rows that are called totals, the rest may be customers or products.
 _MOST_LABELS = 20
+_NO_ORDER = "no order"
 _NO = re.compile(r"0([.,]0*)?|n|no|f|false|falsch|faux|falso|nein|non|nao|nee|onwaar")
 _YES = re.compile(r"-?1([.,]0*)?|[yxjt✓✔]|yes|true|wahr|vrai|verdadero|vero|ja|oui|si|sim|waar")
 _VOID = "unplaced|moved|cancelled"
@@ -60,6 +61,7 @@ def order_signs(
             signs *= _labelled(column, usual, log)
     if not (all_void or signs.any()):
         del log.warnings[said:]
+        log.left_out.pop(_NO_ORDER, None)
         log.warn("Every row is marked as a draft, a transfer or the like, but all were counted.")
         return np.ones(len(quantities))
     return signs
@@ -141,6 +143,7 @@ def _kind(label: str) -> str | None:
 
 def _left_out(column: Column, rows: Mask, why: str, log: ReadingLog) -> Mask:
     """Say that some rows are no orders, and return them."""
+    log.leave_out(column.rows[rows], _NO_ORDER)
     if rows.any():
         log.warn(
             f"Left out {rows_named(column.rows[rows])} as no order, since {why}; "
@@ -151,12 +154,15 @@ def _left_out(column: Column, rows: Mask, why: str, log: ReadingLog) -> Mask:
 
 def labelled_totals(table: Table, among: Mask, *, alone: bool) -> Mask:
     """Mark the rows in which some text speaks of a total; with `alone`, of nothing else."""
+
+    def says_so(text: str) -> bool:
+        is_code = text[-1].isdigit() and (alone or " " not in text)  # There may be a million.
+        return not is_code and is_total(text, alone=alone)
+
     found = np.zeros(len(among), bool)
     for column in table.columns:
         rows = among & (column.kinds == Kind.TEXT)
-        found[rows] |= column.only(rows).where(
-            lambda text: not (alone and text[-1].isdigit()) and is_total(text, alone=alone)
-        )
+        found[rows] |= column.only(rows).where(says_so)
     return found
 
 
@@ -176,9 +182,8 @@ def group_totals(table: Table, amounts: Floats, keep: Mask, log: ReadingLog) -> 
     suspects += [side for edge in edges for side in (np.append(edge, True), np.append(True, edge))]
     found = np.zeros_like(named)
     for rows in suspects:
-        if rows.any() and _sum_their_runs(
-            amounts, rows, min(rows.sum(), 2) if named[rows].all() else 3
-        ):
+        least = min(rows.sum(), 2) if named[rows].all() else 3
+        if rows.any() and _sum_their_runs(amounts, rows, least):
             found |= rows & sums_of_neighbours(amounts, rows, table.rows)
     # A row that is called a total and lacks what all lines have needs less proof.
     for rows in (named & gap for gap in gaps if not gap[~named].any()):

@@ -148,7 +148,8 @@ class Sheet:
                 f"{listed([str(c) for c in (found[0], *rivals)])} could each be the "
                 f"{role.replace('_', ' ')}",
                 place=self.table.where,
-                remedy=f"choose with {self.advice(role)}",
+                remedy=f"choose with {self.advice(role)}"
+                + f", or add them up with {self.advice(role, 'A+B')}" * (role in _SUMMABLE),
             )
         return self.use(found[0], role) if found else None
 
@@ -365,8 +366,8 @@ class Sheet:
             if times := _MULTIPLES.get(word.lower().rstrip(".")):
                 if not any(note.endswith(f"under {column}.") for note in self.notes):
                     self.notes.append(
-                        f"{quoted(text)} in row {row} is read as {times:,.0f} times "
-                        f"its number, as are its like under {column}."
+                        f"{quoted(text)} in row {row} is read as {value * times:,.10g}, "
+                        f"and likewise any other such figure under {column}."
                     )
                 value, unit = value * times, rest
             found.append(Dimensioned(value, unit) if text.strip("-–— ") else None)

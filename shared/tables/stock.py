@@ -43,33 +43,47 @@ _KEYS = (
     ("owner", "parent", "item id name"),
     ("buyer", "buyer", "id name"),
     ("place", "place", "id name stock"),
-    ("unit", "unit", "id base stock item"),
+    ("unit", "one_unit", "id base stock item order unit"),
     ("status", "status|type", "status type stock item quality lot order line"),
 )
+
+
+def _guess(header: str) -> str | None:
+    """Tell "Bottles on hand" or "Stock (kg)" by the words that are known."""
+    words = Words.of(header)
+    if words.has("limit|not_actual|money|days|weeks|months|dated|sale|buyer|rate"):
+        return None
+    if {"on", "order"} <= words:
+        return "on_order"
+    is_count = {"on", "hand"} <= words or Words.of(header.partition("(")[0]).only("stock qty")
+    return "on_hand" if is_count and words.has("stock|qty") else None
+
+
 _STOCK_RULES = Rules((
     ("backorder", "backorder", f"{_COUNT} buyer demand order"),
     ("reserved", "reserved", f"{_COUNT} stock"),
     ("reserved", "order sale|buyer", _COUNT),
-    ("on_order", "order|awaited", f"{_COUNT} order awaited buy stock make work"),
-    ("on_order", "po", f"{_COUNT} buy"),
-    ("on_hand", "stock", f"{_COUNT} held"),
     *_KEYS,
+    ("on_order", "order|awaited", f"{_COUNT} order awaited buy stock make work"),
+    ("on_order", "po demand|on", f"{_COUNT} buy"),
+    ("on_hand", "stock", f"{_COUNT} held"),
     ("lot", "lot|multiple|serial", "id lot multiple serial"),
     ("date", "dated|snapshot", "dated snapshot stock"),
     ("on_hand", "held", f"{_COUNT} level"),
     ("on_hand", "stock level", _COUNT),
     ("on_hand", "qty", f"{_COUNT} item"),
     ("on_hand", "available", f"{_COUNT} stock held"),
-))  # fmt: skip
+), _guess, barred="not_actual")  # fmt: skip
 _ORDER_RULES = Rules((
     *_KEYS,
     ("received_on", "arrived dated", "arrived actual item"),
-    ("open", "outstanding", f"{_COUNT} order buy outstanding to arrived"),
+    ("open", "outstanding|backorder", f"{_COUNT} order buy outstanding to arrived"),
     ("open", "qty to arrive", ""),
+    ("open", "still to", "qty arrive arrived"),
     ("received", "arrived|shipped", f"{_COUNT} to"),
-    ("quantity", "qty|demand|ordered|awaited", f"{_COUNT} order ordered awaited buy po make"),
-    ("quantity", "order", f"{_COUNT} order"),
-), by_kind=True)  # fmt: skip
+    ("quantity", "demand|ordered|awaited", f"{_COUNT} order ordered awaited buy po make"),
+    ("quantity", "order on", _COUNT),
+), barred="not_actual", by_kind=True)  # fmt: skip
 
 
 class Item(NamedTuple):
@@ -278,12 +292,17 @@ class _Report(_Rows):
     """The table of stock on hand."""
 
     def __init__(self, sheet: Sheet, items: list[Item], log: ReadingLog) -> None:
-        if not (held := sheet.column("on_hand", even_empty=True)):
+        held = sheet.column("on_hand", even_empty=True)
+        for column in sheet.candidates("place") * (not held):  # "Lager" may be either.
+            if column.kind == Kind.NUMBER and Words.of(column.header).only("stock"):
+                held = sheet.use(column, "on_hand")
+        if not held:
             raise sheet.lacks("on_hand", "the stock on hand")
         if "on_hand" not in sheet.source.columns and Words.of(held.header).has("available"):
             log.warn(f"{held} was taken as the stock on hand; check that it counts no open order.")
         sheet.column("on_order", even_empty=True)
-        roles = [*sheet.summed("on_hand"), *sheet.summed("on_order"), "backorder"]
+        self.held = sheet.summed("on_hand")
+        roles = [*self.held, *sheet.summed("on_order"), "backorder"]
         super().__init__(sheet, items, roles, ReadingLog(warnings=log.warnings))
         self.places = list(
             zip(self.keys, *map(sheet.texts_of, sheet.candidates("place")), strict=True)
@@ -323,9 +342,15 @@ class _Report(_Rows):
             remedy = f"if it is {quoted(near)}, spell the two alike; or else " if near else ""
             remedy += "add one, with 0 if there is no stock"
             raise InputError(f"has no row for {name}", place=sheet.table.where, remedy=remedy)
-        if not any(sheet.texts(role)[i] for i in rows for role in sheet.summed("on_hand")):
+        if not any(sheet.texts(role)[i] for i in rows for role in self.held):
             raise sheet.table.error(
                 sheet.rows[rows[0]], f"{name} has no stock on hand given", "enter it, even as 0"
+            )
+        if empty := [
+            sheet.rows[i] for i in rows if not any(sheet.texts(role)[i] for role in self.held)
+        ]:
+            self.log.note(
+                f"No stock is taken to be on hand in {rows_named(empty)}, which give none."
             )
         self._check_one_day(rows, name)
         self.added += [name] * (len(rows) > 1)
@@ -355,22 +380,39 @@ class _Report(_Rows):
     def _others(self) -> Names:
         return Names(key for key in dict.fromkeys(self.keys) if key and not self.known.find(key))
 
+    @cached_property
+    def _telling(self) -> list[Column]:
+        """The columns that may say that stock cannot be used, or has not come."""
+        sheet = self.sheet
+        flags = [
+            c
+            for c in sheet.table.columns
+            if _is_a_block(c) and "status" not in sheet.source.columns
+        ]
+        return flags + sheet.candidates("status") + sheet.candidates("place")
+
     def _state(self, index: int) -> str | None:
         """Say whether a row's stock is "blocked", or still "awaited"."""
         sheet = self.sheet
-        for column in [c for c in sheet.table.columns if c in self.labels or _is_a_block(c)]:
-            text, role = sheet.texts_of(column)[index], sheet.role(column)
+        for column in self._telling:
+            text, role = sheet.texts_of(column)[index], sheet.role(column) or "status"
             words = Words.of(column.header if is_yes(text) else text)
-            if not (_is_a_block(column) or column in sheet.candidates("status") or role == "place"):
-                continue
-            for state, concepts in (("blocked", "blocked"), ("awaited", "awaited|order")):
-                if words.has(concepts) and (
-                    state == "blocked" or words.only("awaited order stock filler")
-                ):
-                    fate = "was left out" if state == "blocked" else "counts as on order"
-                    self.log.warn(f"Stock {fate} where {column} is {quoted(text)}.")
-                    sheet.used.setdefault(column, role or "status")
-                    return state
+            label = f"{column} is {quoted(text)}"
+            sheet.used.setdefault(column, role)
+            if words.has("blocked") and not words.has("not"):
+                self.log.warn(f"Stock was left out where {label}.")
+                return "blocked"
+            if words.has("awaited|order") and words.only("awaited order stock filler"):
+                self.log.warn(f"Stock counts as on order where {label}.")
+                return "awaited"
+            if (
+                Words.of(column.header).has("status")
+                and len(column.cells) > 1
+                and not words.only("usable")
+            ):
+                self.log.warn(
+                    f"Stock counts as on hand where {label}; delete any that cannot be used."
+                )
         return None
 
     def _check_one_day(self, rows: list[int], name: str) -> None:

@@ -69,11 +69,11 @@ class Grid:
     @cached_property
     def plain(self) -> tuple[Floats, Mask]:
         """Each of `cells` as a number if it is plain, and if that is sure, as 1.250 is not."""
-        values = [
-            c if isinstance(c, float) else float(c) if is_plain(c) else np.nan for c in self.cells
-        ]
-        doubtful = [isinstance(cell, str) and cell[-4:-3] == "." for cell in self.cells]
-        return np.array(values), ~np.isnan(values) & ~np.array(doubtful)
+        values, sure = np.full(len(self.cells), np.nan), np.zeros(len(self.cells), bool)
+        for code in np.flatnonzero(self.kinds == Kind.NUMBER).tolist():
+            if isinstance(cell := self.cells[code], float) or is_plain(cell):
+                values[code], sure[code] = cell, isinstance(cell, float) or cell[-4:-3] != "."
+        return values, sure
 
     def texts(self, row: int) -> list[str]:
         """Return a row's cells as text, each on one line."""

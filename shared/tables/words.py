@@ -128,26 +128,26 @@ _VOCABULARY = {
         bloqué quarantaine bloqueado cuarentena bloccato geblokkeerd""",
     "quality": "quality qc condition",
     # Stock, and where it is.
-    "place": """warehouse warehouses whse wh location locations loc bin site plant store storage
+    "place": """warehouse warehouses whs whse wh location locations loc bin site plant store storage
         depot branch facility subinventory lager lagerort lagerplatz werk lgort werks entrepôt
         emplacement dépôt almacén ubicación bodega armazém magazzino magazijn locatie склад 仓库
         倉庫""",
     "serial": "serial",
-    "held": """balance bal closing ending end physical counted count actual unrestricted use usable
-        ist labst frei verwendbar saldo físico""",
+    "held": """balance bal closing ending end physical inventoried actuel aktuell aktueller counted
+        count actual unrestricted use usable ist labst frei verwendbar saldo físico""",
     "awaited": """incoming inbound transit intransit expected awaited wip unterwegs zulauf zugang
         erwartet attendu tránsito entrante""",
     "backorder": "backorder backorders backordered backlog owed rückstand reliquat arretrato",
-    "reserved": """reserved committed allocated outgoing reserviert réservé reservado riservato
-        gereserveerd""",
+    "reserved": """reserved committed commited allocated outgoing reserviert réservé reservado
+        riservato gereserveerd""",
     "snapshot": "snapshot as asof report stichtag",
     # Orders, and what became of them.
     "sale": "sale sales",
-    "po": "po so auftrag auftrags bestellung",
+    "po": "po pos auftrag auftrags bestellung bestellungen",
     "ordered": "ordered bestellt bestellmenge commandé commandée pedida ordinata besteld kwmeng",
     "entered": "created placed entry entered doc document beleg erfassung erdat audat booked",
     "shipped": """ship shipped shipping shipment dispatch dispatched despatch despatched fulfilled
-        sent issue versand versandt warenausgang wadat lfimg expédition expédié expédiée envío
+        sent gi issue versand versandt warenausgang wadat lfimg expédition expédié expédiée envío
         enviado enviada expedición spedizione spedito verzend verzonden отгрузки 发货 出荷""",
     "arrived": """received receipt receiving rcvd recd arrived arrival delivered gr grn wareneingang
         eingang erhalten geliefert gelieferte réception reçu reçue livré livrée recepción recibido
@@ -159,10 +159,10 @@ _VOCABULARY = {
     "all": "all alle tous toutes todos todas tutti tutte wszystkie все overall 全体 全部",
     "of_totals": "grand sub general item lots",
     # Quantities.
-    "qty": """quantity quantities qty qte qnty menge anzahl stückzahl mngko quantité cantidad cant
-        quantidade qtd qtde quantità qtà aantal hoeveelheid antal antall määrä ilość množství počet
-        mennyiség miktar adet cantitate kpl количество кол кількість ποσότητα 数量 用量 員数 個数
-        수량""",
+    "qty": """quantity quantities qty qte qnty menge anzahl stückzahl miktarı mngko quantité
+        cantidad cant quantidade qtd qtde quantità qtà aantal hoeveelheid antal antall määrä ilość
+        množství počet mennyiség miktar adet cantitate kpl количество кол кількість ποσότητα 数量
+        用量 員数 個数 수량""",
     "demand": """+qty units pieces pcs stück stk unités unidades demand bestellmenge bedarf
         nachfrage demande demanda domanda спрос 销量 需求量 需要 受注数 販売数 出荷数 kwmeng lfimg
         fkimg""",
@@ -176,7 +176,7 @@ _VOCABULARY = {
     "returns": "returns returned refunds retouren retoure retours devoluciones возвраты 退货 返品",
     "inventory": """inventory bestand lagerbestand existencias estoque giacenza voorraad остаток
         库存 在庫""",
-    "stock": "+inventory stock hand oh soh qoh lager",
+    "stock": "+inventory stock hand oh soh qoh stok lager",
     "available": "available availability avail free verfügbar disponible disponibile",
     "stock_level": "stock level opening closing in safety +available",
     "order": """order orders ordered oo wip progress transit incoming pipeline bestellt bestell
@@ -197,7 +197,9 @@ _VOCABULARY = {
     "lot": "batch charge ansatz",
     "multiple": """multiple multiples rounding increment pack lot los losgröße rundungswert
         bestellmenge multiplo lote lotto""",
-    "pack": "case pack box carton pallet vpe gebinde verpackung colisage caja",
+    "one_unit": """unit uom um uofm measure mengeneinheit einheit me bme meins unité unidad unità
+        eenheid""",
+    "pack": "case pack packung box carton pallet vpe gebinde verpackung colisage caja",
     "size": "size größe taille tamaño",
     "scrap": """scrap waste wastage loss shrinkage attrition ausschuss ausschuß ausch verschnitt
         schwund rebut perte merma desperdicio perda refugo scarto uitval брак 损耗""",
@@ -246,7 +248,7 @@ _VOCABULARY = {
         délai livraison plazo entrega prazo consegna lever doorloop ledtid dostawy срок поставки
         提前期 交期 リードタイム""",
     "time": "time times duration zeit dauer frist temps durée tiempo tempo tempi tijd czas",
-    "make": """make manufacture manufacturing manuf mfg production produce build fertigung
+    "make": """make manufacture manufacturing manuf prod mfg production produce build fertigung
         eigenfertigung produktion dzeit fabrication fabricación produção produzione productie""",
     "buy": """buy purchase purchasing purch procurement vendor supplier seller einkauf ek einstand
         beschaffung plifz achat approvisionnement compra acquisto inkoop""",
@@ -264,6 +266,12 @@ _VOCABULARY = {
     # Words that only join or qualify others.
     "per": "per pro je par por",
     "to": "to",
+    "on": "on open offene",
+    "still": "still be yet",
+    "limit": "min minimum max maximum reorder safety target opening cover",
+    "not_actual": "value planned plan required req needed average avg mean default",
+    "usable": """+available +primary ok good released approved normal own owned active new
+        unrestricted use usable stock in on hand frei verwendbar""",
     "used": "used",
     "of": "de du del di",
     "of_products": "line lines order stock service template default internal",
@@ -314,6 +322,8 @@ _ENDINGS = frozenset(
 _PHRASES = {r"\bq\.(?=t)": "q", r"\b([up])/([mn])\b": r"\1\2", r"\(items\)": " line"}
 _PHRASES[r"out[ _-]?of[ _-]?stock|(stock(ed)?|sold)[ _-]outs?\b"] = " stockout "
 _PHRASES[r"\b(by|co|pro)[ -](product|forma)"] = r"\1\2"
+_PHRASES[r"\bd['’]"] = "de "
+_PHRASES |= {r"\bsold[ -]to( party)?": "customer", r"\bdue[ -]in$": "incoming"}
 _PHRASES |= {r"\bback[ -]order": "backorder", r"\bp\.a\.": "yearly"}
 _PHRASES |= {r"^(qty|quantity)\.? ?/": "qty per ", "^price unit$": "peinh"}
 _LONGEST_HEADER, _LONGEST_COMPOUND = 200, 40

@@ -70,7 +70,7 @@ def test_a_disagreement_is_named_and_the_history_kept(newer):
 
 
 def test_a_gap_is_refused_by_its_dates(newer):
-    with pytest.raises(InputError, match="gap of 4 days .* from 2024-02-10 to 2024-02-13"):
+    with pytest.raises(InputError, match=r"gap of 4 days .* from 2024-02-10 to 2024-02-13"):
         join(HISTORY, MONDAY, newer(dated(DAYS[44:], 44, zeros=False)))
     with pytest.raises(InputError, match="ends before the history begins"):
         join(HISTORY, MONDAY, newer(dated(DAYS, -70)))
@@ -117,6 +117,11 @@ def test_a_missing_column_is_no_run_of_zeros(newer):
     assert every.of("Pin").amounts.tolist() == [3]
     with pytest.raises(InputError, match='no product "Bolts"; the nearest is "Bolt"'):
         every.of("Bolts")
+
+
+def test_a_product_may_sell_nothing_in_weeks_that_are_dated_by_mondays(newer):
+    rows = "".join(f"{MONDAY + timedelta(7 * n)},{n * n % 7},0\n" for n in range(9))
+    assert not newer("Date,Bolt,Nut\n" + rows, "week", every_product=True).of("Nut").amounts.any()
 
 
 def test_buyers_are_kept_apart_if_asked(newer):

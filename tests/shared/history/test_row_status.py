@@ -82,6 +82,7 @@ def orders(header, usual, odd):
 def test_a_row_that_is_no_order_is_left_out_and_named(read, header, usual, odd):
     reading = read(orders(header, usual, odd))
     assert reading.amounts.tolist() == [10, 11, 0, 19, 26, 0, 46, 59]
+    assert "rows 4 and 7 (no order)" in reading.notes[-1]
     assert f'rows 4 and 7 as no order, since "{header}" is "{odd}"' in " ".join(reading.warnings)
 
 

@@ -26,6 +26,8 @@ EXPORTS = {
     "placeholders": PIECES.replace("4,\n", "4,0000-00-00\n").replace("5,\n", "5,9999-12-31\n"),
     "totals": PIECES.replace("2027-01-13", "Subtotal,10,\n2027-01-13") + ",15,\n",
     "the order repeated": REPEATED,
+    "in two spellings": REPEATED.replace("SO1", "so1", 1),
+    "a planned date": REPEATED.replace("Promised", "Planned").replace("Actual ", ""),
     "the rest as a row of its own": REPEATED.replace("10,4", "8,4") + "SO1,2027-01-04,4,,,\n",
     "no order numbers": "\n".join(line[line.find(",") + 1 :] for line in REPEATED.split("\n")),
     "the order written once": """Order,Created at,Item,Ordered,Shipped,Shipped on

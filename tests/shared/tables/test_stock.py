@@ -45,7 +45,21 @@ REPORTS = {
         "Item,Lot,Unit,On hand,On order\nkettle,1,ea,6,50\nkettle,2,dozen,2,0\nlid,3,ea,95,0\n",
         'converted to "ea"',
     ),
-    "a suffix": (PLAIN.replace("95", "0.095k"), "1,000 times"),
+    "money, plans and units beside the count": (
+        "Item,Stock UoM,Stock value,Safety stock,Planned orders,PO,Qty,Units on order\n"
+        "kettle,ea,900,5,70,4711,30,50\nlid,ea,190,5,70,,95,0\n",
+        'on hand from "Qty"',
+    ),
+    "Lager as the place": (
+        "Artikel;Lager;Menge;Bestellt\nkettle;1;10;50\nkettle;2;20;\nlid;1;95;\n",
+        "Added up",
+    ),
+    "Lager as the count": (PLAIN.replace("On hand", "Lager"), ""),
+    "an unknown status": (
+        "Item,Status,Stock,On order\nkettle,Good,30,50\nlid,Inspection,95,0\n",
+        'on hand where "Status" is "Inspection"',
+    ),
+    "a suffix": (PLAIN.replace("95", "0.095k"), "is read as 95,"),
 }
 
 
