@@ -75,6 +75,12 @@ class ChainTerms(Promise):
         """The mean order in a slot."""
         return self.demand.mean
 
+    @property
+    def as_history(self) -> "HistoryTerms":
+        """The same promise, for a series that is ordered as it comes and has no slots so far."""
+        chance, rate, period = self.stockout_probability, self.fill_rate, self.period
+        return HistoryTerms(history=(), stockout_probability=chance, fill_rate=rate, period=period)
+
 
 @dataclass(frozen=True, kw_only=True)
 class HistoryTerms(Promise):
@@ -90,6 +96,11 @@ class HistoryTerms(Promise):
     index: int | None = None
     cover: float = 0.0
     first_date: date | None = None
+
+    @property
+    def as_history(self) -> Self:
+        """Itself."""
+        return self
 
     def index_of(self, amounts: Floats) -> Floats:
         """Return what levels are a multiple of after each amount: 1, if they are fixed.
@@ -220,7 +231,9 @@ class Terms(Model):
     @property
     def allowances(self) -> tuple[float, ...]:
         """The shares that the supplier may miss: ε, 1 − the fill rate, or both."""
-        return self.kind.allowances
+        return Promise(
+            stockout_probability=self.stockout_probability, fill_rate=self.fill_rate
+        ).allowances
 
     def loosened(self, factor: float) -> Self:
         """Return the same terms with each of the `allowances` multiplied by `factor`."""

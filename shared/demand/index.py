@@ -21,6 +21,8 @@ _RATE_HALF_LIVES = ((7, 1), (28, 3), (224, 9))
 _SPREAD_HALF_LIVES = ((28, 3), (365, 12))
 _HORIZON_DAYS, _SHOULDER_DAYS = 14, 7
 _SEASONS, _STRONGEST_SEASON = 3, 4.0
+_REGULAR, _LUMPY_WEEKS, _LUMPY_YEARS = 0.3, 10, 2
+"""Each unit of lumpiness adds so many weeks to each half-life, and so many years with no season."""
 _BLOCK = 256
 _FEWEST_DAYS, _FEWEST_ORDERS = 91, 10
 
@@ -38,13 +40,14 @@ def demand_index(amounts: Floats, period: Period | None, known: int) -> Floats:
     start = min(max(_slots(365, period), 12), known, amounts.shape[-1])
     last = np.maximum((totals > 0).argmax(axis=-1, keepdims=True), start - 1)  # Up to an order.
     first = np.take_along_axis(totals, last, axis=-1) / (last + 1)
-    rate = _mean_of_averages(amounts, first, _RATE_HALF_LIVES, period)
-    forecast = rate * _seasonal_ratio(totals, rate, horizon, period)
+    lumpiness = _lumpiness(amounts[..., :start], period)
+    rate = _mean_of_averages(amounts, first, _RATE_HALF_LIVES, lumpiness, period)
+    forecast = rate * _seasonal_ratio(totals, rate, horizon, lumpiness, period)
 
     def usual(errors: Floats, lag: int) -> Floats:
         """Average the errors of forecasts that were made `lag` slots before they are known."""
         first = errors[..., : start - lag].mean(axis=-1, keepdims=True)
-        averages = _mean_of_averages(errors, first, _SPREAD_HALF_LIVES, period)
+        averages = _mean_of_averages(errors, first, _SPREAD_HALF_LIVES, lumpiness, period)
         return np.concatenate([first.repeat(lag, axis=-1), averages], axis=-1)
 
     if start <= horizon:
@@ -68,12 +71,32 @@ def too_thin(amounts: Floats, period: Period | None) -> str | None:
     return None
 
 
+def _lumpiness(amounts: Floats, period: Period | None) -> Floats:
+    """Return how far a week's squared coefficient of variation passes that of regular demand.
+
+    An index that leapt at each rare order would need a huge multiple to meet the next one after a
+    lull. So lumpy demand is followed more slowly, and its seasons are believed less. The variance
+    is taken from the changes between weeks, so that a trend or a season is no part of it.
+    """
+    week = max(min(_slots(7, period), amounts.shape[-1] // 2), 1)
+    whole = amounts[..., amounts.shape[-1] % week :]
+    weeks = whole.reshape(*amounts.shape[:-1], -1, week).sum(axis=-1)
+    variance = (np.diff(weeks) ** 2).mean(axis=-1, keepdims=True) / 2
+    variation = variance / np.maximum(weeks.mean(axis=-1, keepdims=True) ** 2, 1e-300)
+    lumpiness: Floats = np.maximum(variation - _REGULAR, 0)
+    return lumpiness
+
+
 def _slots(days: float, period: Period | None) -> int:
     return round(days * IN_A_YEAR[period or "day"] / IN_A_YEAR["day"])
 
 
 def _mean_of_averages(
-    values: Floats, first: Floats, half_lives: tuple[tuple[int, int], ...], period: Period | None
+    values: Floats,
+    first: Floats,
+    half_lives: tuple[tuple[int, int], ...],
+    lumpiness: Floats,
+    period: Period | None,
 ) -> Floats:
     """Return the mean of several exponential averages, which all start from `first`.
 
@@ -82,18 +105,21 @@ def _mean_of_averages(
     """
     total = np.zeros(values.shape)
     for days, fewest in half_lives:
-        kept, latest = 0.5 ** (1 / max(_slots(days, period), fewest)), first
+        longer = _LUMPY_WEEKS * lumpiness * max(_slots(7, period), 1)
+        kept, latest = 0.5 ** (1 / (max(_slots(days, period), fewest) + longer)), first
         decays = kept ** np.arange(1, _BLOCK + 1)
         for at in range(0, values.shape[-1], _BLOCK):
             block = values[..., at : at + _BLOCK]
-            decay = decays[: block.shape[-1]]
+            decay = decays[..., : block.shape[-1]]
             averages = decay * (latest + np.cumsum(block * ((1 - kept) / decay), axis=-1))
             total[..., at : at + _BLOCK] += averages
             latest = averages[..., -1:]
     return total / len(half_lives)
 
 
-def _seasonal_ratio(totals: Floats, rate: Floats, horizon: int, period: Period | None) -> Floats:
+def _seasonal_ratio(
+    totals: Floats, rate: Floats, horizon: int, lumpiness: Floats, period: Period | None
+) -> Floats:
     """Return the mean of 1 and of how each earlier year's same fortnight stood to its rate."""
     year, count = IN_A_YEAR[period or "day"], totals.shape[-1]
     shoulder = _slots(_SHOULDER_DAYS, period)
@@ -106,4 +132,5 @@ def _seasonal_ratio(totals: Floats, rate: Floats, horizon: int, period: Period |
         if (lag := round(back * year) + shoulder) < count:
             sums[..., lag:] += ratios[..., : count - lag]
             years[lag:] += 1
-    return sums / years
+    found: Floats = 1 + (sums - years) / (years + _LUMPY_YEARS * lumpiness)
+    return found

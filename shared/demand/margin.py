@@ -16,7 +16,7 @@ import numpy as np
 from shared.arrays import Floats, Ints
 from shared.periods import IN_A_YEAR, Period
 
-_TAIL = 0.1
+_TAIL, _BAND = 0.1, 0.4
 _WEEKS: dict[Period | None, int] = {"day": 7, None: 7, "workday": 5}
 _LONGEST_CYCLE, _CLEAR_CYCLE = 62, 0.6
 
@@ -39,7 +39,12 @@ def least_shift(lacking: Floats, allowance: Floats | float) -> Floats:
     >>> float(least_shift(np.arange(100.0), 0.05))  # 95 to 99 are above it.
     94.0
     """
-    return _exceeded_by(np.sort(lacking, axis=-1), allowance)
+    ranked, count = np.sort(lacking, axis=-1), lacking.shape[-1]
+    places = count - 1 - np.minimum(np.asarray(allowance * count + 1e-9, np.int64), count - 1)
+    found: Floats = ranked.ravel()[
+        np.arange(0, ranked.size, count).reshape(ranked.shape[:-1]) + places
+    ]
+    return found
 
 
 def extended_shift(lacking: Floats, allowance: Floats | float, own: Floats | float = 1) -> Floats:
@@ -49,15 +54,18 @@ def extended_shift(lacking: Floats, allowance: Floats | float, own: Floats | flo
     rate estimated from r runs, the predictive quantile is u + m·r·((p/aim)^(1/r) − 1).
     `own` is the share of the slots that are not repeats of others.
     """
-    ranked = np.sort(lacking, axis=-1)
-    threshold = _exceeded_by(ranked, tail_share(allowance))
-    excesses = lacking - threshold[..., None]
-    above = excesses > 1e-9 * (ranked[..., -1:] - ranked[..., :1])  # Rounding makes no peak.
+    tail, slots = tail_share(allowance), lacking.shape[-1]
+    threshold = least_shift(lacking, tail)
+    excesses = np.maximum(lacking - threshold[..., None], 0)
+    # Whole orders tie at u, and a nudge to the terms that parts them must not earn a rebate. So the
+    # slots are counted at every threshold in a band above u, and the counts are averaged.
+    band = np.maximum(_BAND * excesses.sum(axis=-1) / (tail * slots), 1e-300)
+    above = np.minimum(excesses / band[..., None], 1)
     count = np.maximum(above.sum(axis=-1), 1)
-    runs = above[..., 0] + (above[..., 1:] > above[..., :-1]).sum(axis=-1)
-    rarity = np.maximum(count / lacking.shape[-1] / aim(allowance), 1)
-    steps = mean_excesses_to(rarity, runs * own)
-    found: Floats = threshold + (excesses * above).sum(axis=-1) / count * steps
+    runs = above[..., 0] + np.maximum(np.diff(above), 0).sum(axis=-1)
+    mean_excess = (above * (excesses - above * band[..., None] / 2)).sum(axis=-1) / count
+    steps = mean_excesses_to(np.maximum(count / slots / aim(allowance), 1), runs * own)
+    found: Floats = threshold + band / 2 + mean_excess * steps
     return found
 
 
@@ -75,13 +83,6 @@ def mean_excesses_to(rarity: Floats | float, runs: Floats | float) -> Floats:
     known = np.maximum(np.maximum(runs, steps), 1)
     found: Floats = known * np.expm1(steps / known)
     return found
-
-
-def _exceeded_by(ranked: Floats, share: Floats | float) -> Floats:
-    count = ranked.shape[-1]
-    places = count - 1 - np.minimum(np.asarray(share * count + 1e-9, np.int64), count - 1)
-    firsts = np.arange(0, ranked.size, count).reshape(ranked.shape[:-1])
-    return ranked.ravel()[firsts + places]
 
 
 def missing_variance(amounts: Floats, window: int, period: Period | None) -> float:

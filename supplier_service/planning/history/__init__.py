@@ -117,7 +117,7 @@ class SolvedLine:
     @property
     def index(self) -> float:
         """The line's index at the end of its history."""
-        terms = _rule(self.terms)
+        terms = self.terms.as_history
         return float(terms.index_of(terms.orders)[-1]) if terms.index else 1.0
 
     @property
@@ -186,7 +186,7 @@ def solve(book: Book, *, margin: bool = True, on_line: Progress = lambda: None) 
 def raised(book: Book, multiples: Floats, orders: Floats) -> SolvedLine:
     """Raise the levels of a line alone until it keeps its promises on these orders too."""
     terms = book.lines[0].terms
-    as_received = replace(_rule(terms), smoothing=1.0, pack_size=None, cover=0.0)
+    as_received = replace(terms.as_history, smoothing=1.0, pack_size=None, cover=0.0)
     book = book.with_terms(0, replace(as_received, history=tuple(orders.tolist())))
     _check(book)
     setting = _setting(_Unnegotiable(book))
@@ -201,14 +201,14 @@ def backtest(book: Book, line: int) -> Trial:
     whole = _setting(_Unnegotiable(book))
     start, end = int(whole.lined_up.starts[line]), int(whole.lined_up.ends[line])
     seen = earlier_slots(end - start, book.period)
-    terms = _rule(book.lines[line].terms)
+    terms = book.lines[line].terms.as_history
     book = book.with_terms(line, replace(terms, history=terms.history[:seen]))  # For the index.
     earlier = _Setting(whole.shop.until(start + seen), whole.lined_up)
     if not earlier.shop.demand.any(axis=1).all():
         raise UnmeetableTermsError("the earlier part of a history holds no orders.")
     multiples = _solve(book, earlier).multiples
     shop = whole.shop.until(end)
-    orders = [shop.orders(number, _rule(one.terms)) for number, one in enumerate(book.lines)]
+    orders = [shop.orders(number, one.terms.as_history) for number, one in enumerate(book.lines)]
     promises = Promises(shop, orders, [[ServiceLevel(0, 1)]] * len(orders))
     promises.replays = promises.replays._replace(
         runs=promises.replays.runs._replace(burn_in=start + seen)
@@ -257,14 +257,6 @@ def _solve(
     return Solved(book, setting.shop, promises, multiples, setting.lined_up.warnings)
 
 
-def _rule(terms: Kind) -> HistoryTerms:
-    """Return terms for a series of demand. What is drawn from a chain is ordered as it comes."""
-    if isinstance(terms, HistoryTerms):
-        return terms
-    chance, rate, period = terms.stockout_probability, terms.fill_rate, terms.period
-    return HistoryTerms(history=(), stockout_probability=chance, fill_rate=rate, period=period)
-
-
 @dataclass(frozen=True, eq=False)
 class _Setting:
     """A shop, and the shapes that were last found in it."""
@@ -280,7 +272,7 @@ class _Setting:
 
 
 def _shape(shop: Shop, number: int, line: Line) -> _Shaped:
-    orders = shop.orders(number, _rule(line.terms))
+    orders = shop.orders(number, line.terms.as_history)
     if not orders.amounts[0].any():
         raise UnmeetableTermsError("the history holds no orders, or not one whole pack.")
     levels = service_levels(line.plant, line.terms, shop.routings[number].tree)

@@ -97,7 +97,7 @@ class _Problem:
         high = max(math.log(level.probability) + width, math.log(_FEWEST_PEAKS))
         low = max(math.log(level.probability) - width, high - 4)
         order = np.argsort(-values)
-        shares = np.append(0, sizes.ravel()[order].cumsum() / sizes.sum())
+        shares = np.append(0, sizes.ravel()[order].cumsum() / (sizes.sum() or 1))
         masses = np.empty(len(values))
         masses[order] = np.diff(np.log(shares.clip(math.exp(low), math.exp(high)))) / (high - low)
         return float(masses @ values), masses.reshape(lacking.shape)

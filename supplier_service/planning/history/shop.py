@@ -33,7 +33,7 @@ _ENOUGH_STRETCHES = 20
 """For each stage. With fewer, the history alone cannot show what the lead times may gather."""
 _COPIES = 16
 _SLOTS_FOR_BREAKDOWNS, _RUNS_FOR_LEAD_TIMES = 100_000, 256
-_GROWTH, _GROWN_LOAD = 0.25, 0.96
+_GROWTH, _GROWN_LOAD = 0.3, 0.96
 """The other lines may grow by this share, short of this load. Past it, no level would help."""
 _FEWEST_RUNS, _ROUGH_RUNS = 2, 8
 
@@ -154,7 +154,8 @@ class Shop:
         The other lines stand in its way with their demand as it came, whatever their terms.
         """
         (floor, runs, on_history), series = self._alone(line)
-        totals, indexes = orders.amounts[series, :, None].cumsum(1), orders.indexes[series, :, None]
+        taken = series, slice(-len(floor.working), None), None
+        totals, indexes = orders.amounts[taken].cumsum(axis=1), orders.indexes[taken].copy()
         return Replays(floor, runs._replace(totals=totals, indexes=indexes), on_history)
 
     @cached_property
@@ -163,7 +164,8 @@ class Shop:
 
     def _drawn_alone(self, line: int) -> tuple[Replays, Ints]:
         """Return one line's runs without their orders, and the series that they are to take."""
-        routing, slots = self.routings[line], self.lead_in + self.demand.shape[1]
+        routing, latest = self.routings[line], max(budget.SHAPING_REPLAY // self._stages, 1_500)
+        slots = self.lead_in + int(min(self.demand.shape[1], latest))
         used = np.unique(routing.machines[routing.machines >= 0])
         affordable = budget.SHAPING_REPLAY / (self._stages * slots)
         copies = self._shaping_copies(routing)
@@ -171,9 +173,9 @@ class Shop:
         on_copies = int(min(max(wanted, copies), max(affordable / 2, 1))) * bool(copies)
         on_history = int(max(min(wanted, affordable - on_copies), 1))
         series = np.append(0, 1 + self.copies + np.arange(copies))
-        floor, runs = self._drawn([routing], used, on_history, on_copies, copies, seed=1)
+        floor, runs = self._drawn([routing], used, slots, on_history, on_copies, copies, seed=1)
         if len(self.routings) > 1:
-            runs = runs._replace(queues=self._others(line, used, series))
+            runs = runs._replace(queues=self._others(line, used, series)[:, -slots:].copy())
         return Replays(floor.without_batches(), runs, on_history), series
 
     @cached_property
@@ -204,12 +206,14 @@ class Shop:
 
     @cached_property
     def _whole(self) -> Replays:
-        affordable = budget.REPLAY / (self._stages * (self.lead_in + self.demand.shape[1]))
-        used = np.arange(len(self.machines))
+        slots, used = self.lead_in + self.demand.shape[1], np.arange(len(self.machines))
+        affordable = budget.REPLAY / (self._stages * slots)
         wanted = self._runs_for_chance(list(self.routings), used)
         on_history = int(min(wanted, max(affordable / (1 + bool(self.copies)), _FEWEST_RUNS)))
         on_copies = max(self.copies, on_history // 2) * bool(self.copies)
-        drawn = self._drawn(list(self.routings), used, on_history, on_copies, self.copies, seed=2)
+        drawn = self._drawn(
+            list(self.routings), used, slots, on_history, on_copies, self.copies, seed=2
+        )
         return Replays(*drawn, on_history)
 
     def _runs_for_chance(self, routings: list[Routing], used: Ints) -> float:
@@ -224,12 +228,13 @@ class Shop:
         self,
         routings: list[Routing],
         used: Ints,
+        slots: int,
         on_history: int,
         on_copies: int,
         copies: int,
         seed: int,
     ) -> tuple[Floor, Runs]:
-        """Return these lines on the `used` machines, with runs that still lack their orders."""
+        """Return these lines on the `used` machines, with runs of the last `slots` but no orders."""
         machines, random = [self.machines[number] for number in used], np.random.default_rng(seed)
         failing = {m.breakdowns: m.capacity for m in machines if len(m.capacity.levels) > 1}
         columns = {number: column for column, number in enumerate(failing, start=1)}
@@ -253,13 +258,13 @@ class Shop:
         stages["batch"][:-1] = np.concatenate([one.tree.batches for one in routings])
         rows["breakdowns"][1:] = [columns.get(machine.breakdowns, 0) for machine in machines]
         rows["calendar"], rows["share"] = dated * dated.cumsum(), 1
-        floor = Floor(stages, rows, capacities, np.column_stack(working))
+        floor = Floor(stages, rows, capacities, np.column_stack(working)[-slots:])
         groups = [count for count in (on_history, on_copies) if count]
         lead_times = [
             np.vstack([_lead_times(one.tree, count, random) for count in groups])
             for one in routings
         ]
-        states = np.zeros((sum(groups), len(working[0]), len(failing) + 1), np.uint8)
+        states = np.zeros((sum(groups), slots, len(failing) + 1), np.uint8)
         if failing:
             _draw_states(_aliases(list(failing.values())), seed, states)
         none = np.empty((0, 0, 0))

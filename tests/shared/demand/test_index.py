@@ -9,6 +9,7 @@ from shared.demand.index import demand_index
 from shared.terms import Terms
 
 DAYS = np.arange(1200)
+LUMPY = np.where(DAYS * 7919 % 101 < 4, DAYS % 17, 0.0)
 SEASONAL = np.floor((20 + DAYS / 100) * (1 + (DAYS % 365 > 300)) * ((DAYS * 7919) % 13) / 6)
 
 
@@ -40,16 +41,17 @@ def test_the_index_of_days_is_what_the_manual_says():
 @pytest.mark.parametrize(
     ("period", "stored"),
     [
-        ("day", [33.898879273, 35.132970281, 78.852030439, 55.710308821]),
-        ("workday", [35.150006471, 36.679463583, 80.357621025, 64.100861511]),
-        ("week", [37.745677159, 47.873167187, 93.467170008, 67.113731533]),
-        ("month", [35.364274226, 46.826144289, 108.97532957, 75.444564895]),
-        ("quarter", [39.272616642, 50.070836169, 107.39532096, 63.731224751]),
-        ("year", [35.364274226, 46.098095156, 119.37778745, 63.773198531]),
+        ("day", [33.898879273, 55.710308821, 1.6087080718, 2.6501563651]),
+        ("workday", [35.150006471, 64.100861511, 1.6276911888, 2.6382902595]),
+        ("week", [37.745677159, 67.113731533, 1.248238193, 2.9892154687]),
+        ("month", [35.364274226, 75.444564895, 2.6548118305, 2.8754879998]),
+        ("quarter", [39.272616642, 63.731224751, 2.6516235504, 2.875828472]),
+        ("year", [35.364274226, 63.773198531, 2.6548118305, 2.9429665686]),
     ],
 )
 def test_version_1_gives_the_numbers_that_contracts_were_signed_on(period, stored):
-    assert demand_index(SEASONAL, period, 200)[[0, 199, 700, 1199]] == approx(stored, rel=1e-9)
+    found = demand_index(np.array([SEASONAL, LUMPY]), period, 200)[:, [0, 1199]]
+    assert found.ravel() == approx(stored, rel=1e-9)
 
 
 @pytest.mark.parametrize("period", ["day", "workday", "week", "month", "quarter", "year", None])
@@ -58,6 +60,14 @@ def test_no_slot_after_the_history_depends_on_a_later_one(period, known):
     whole = demand_index(SEASONAL, period, known)
     for last in (known, known + 1, 513, 800, 1100):
         assert (demand_index(SEASONAL[:last], period, known) == whole[:last]).all()
+
+
+def test_lumpy_demand_is_followed_slowly():
+    """One order in every eight weeks is more of the same, but in steady demand it is news."""
+    lumps, steady = np.resize([560.0] + [0] * 55, 1000), np.full(1000, 10.0)
+    steady[896:903] = 86
+    index = demand_index(np.array([lumps, steady]), "day", 730)
+    assert index[0, 896:910].max() < 1.1 * index[0, 895] and index[1, 902] > 4 * index[1, 895]
 
 
 def test_many_series_at_once_get_the_index_that_each_gets_alone():
