@@ -115,6 +115,16 @@ def test_terms_that_change_neither_the_orders_nor_the_promise_save_nothing(servi
             }
 
 
+@pytest.mark.parametrize("seed", [126, 127, 152])
+def test_breaking_the_ties_between_whole_orders_saves_nothing(plant, seed):
+    registered = Terms(**random_baseline(np.random.default_rng(seed)))
+    costs = [
+        planning.cost(load_plant(plant), registered.model_copy(update={"smoothing": smoothing}))
+        for smoothing in (None, 1 - 1e-8, 1 - 1e-4)
+    ]
+    assert min(costs) >= (1 - NOISE) * costs[0]
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_slow_rule_with_a_large_pack_earns_only_what_its_settled_orders_save(tmp_path, seed):
     # Whatever its smoothing, a settled rule orders one pack each time that one has been sold.
