@@ -18,7 +18,7 @@ from tests.service_in_thread import service_in_thread
 from tests.supplier_lines import day, write_orders, write_plant
 from tests.two_companies import generated
 
-TRANSIT, SETTLING = 3, 30
+TRANSIT, LEAD_IN = 3, 14
 
 
 def printed(program, *arguments):
@@ -64,10 +64,16 @@ def follow_the_lists(demand, seen, set_variable):
         for key in ("order", "position")
     }
 
-    # Each row is one day's starts or shipments, and the first row arrives next.
-    making, coming, shipped = (np.zeros((time, len(names))) for time in (2, 10, TRANSIT))
-    shelf, parts, owed = np.zeros(len(names)), 12 * later.mean(axis=1), np.zeros(len(names))
-    held = shown["position"][:, 0] - shown["order"][:, 0] + later[:, 0]
+    write_orders(seen, **dict(zip(names, shown["order"], strict=True)))
+    backtest = result(supplier_service, "backtest", "plants", "--book", "--history", "orders.csv")
+    plans = [next(one for one in backtest["plans"] if one["product"] == name) for name in names]
+    shown["net_stock"] = np.array([plan["net_stock"] for plan in plans])
+
+    levels = np.array([[stage["hedging_points"][0] for stage in plan["stages"]] for plan in plans])
+    capacities = np.array([own.mean() / 0.7 for own in demand.values()])
+    shelf, parts, making, coming = opening_stocks(levels.T, shown["order"].mean(axis=1), capacities)
+    shipped, owed = np.zeros((TRANSIT, len(names))), np.maximum(-shelf, 0)
+    held = shown["position"][:, 0] - shown["order"][:, 0] + later[:, 0] - owed
     orders, positions, nets = np.zeros((3, *later.shape))
     for today, sold in enumerate(later.T):
         set_variable(TODAY_VARIABLE, str(day(seen + today)))
@@ -96,13 +102,24 @@ def follow_the_lists(demand, seen, set_variable):
             np.vstack([line[1:], new])
             for line, new in ((making, made), (coming, bought), (shipped, sent))
         )
-    plans = result(supplier_service, "backtest", "plants", "--book", "--history", "orders.csv")[
-        "plans"
-    ]
-    stocks = {plan["product"]: plan["net_stock"] for plan in plans}
-    return np.array([orders, positions, nets]), np.array(
-        [*shown.values(), [stocks[name] for name in names]]
-    )
+    return np.array([orders, positions, nets]), np.array([*shown.values()])
+
+
+def opening_stocks(levels, orders, capacities):
+    """Open as a backtest does: from full shelves, with the pipelines filled on mean orders.
+
+    Each row of a pipeline is one day's starts, and the first row arrives next.
+    """
+    shelf, making, coming = levels.min(axis=0), *(np.zeros((n, len(orders))) for n in (2, 10))
+    parts = levels[1] - shelf
+    for _ in range(LEAD_IN):
+        shelf = shelf - orders
+        position = shelf + making.sum(axis=0)
+        made = np.minimum(levels[0] - position, np.minimum(capacities, parts))
+        bought = levels[1] - position - parts - coming.sum(axis=0)
+        shelf, parts = shelf + making[0], parts - made + coming[0]
+        making, coming = np.vstack([making[1:], made]), np.vstack([coming[1:], bought])
+    return shelf, parts, making, coming
 
 
 def write_stock(rows):
@@ -113,11 +130,10 @@ def write_stock(rows):
 @pytest.mark.slow
 def test_following_both_lists_gives_the_stocks_of_replay_and_backtest(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    surge = np.where(np.arange(490) > 440, 1.7, 1)
-    demand = {kind: np.round(generated(kind, 490, 1) * surge) for kind in ("spells", "weekly")}
+    surge = np.where(np.arange(460) > 420, 1.9, 1)
+    demand = {kind: np.round(generated(kind, 460, 1) * surge) for kind in ("spells", "weekly")}
     sign(demand, 400, monkeypatch.setenv)
     assert any(Path("buyers/contracts").glob("*/contract-*.json"))
     happened, shown = follow_the_lists(demand, 400, monkeypatch.setenv)
-    assert (happened[2, :, SETTLING:] < 0).any()  # The supplier is late at times.
-    assert happened[:2] == pytest.approx(shown[:2], abs=1e-5)
-    assert happened[2, :, SETTLING:] == pytest.approx(shown[2, :, SETTLING:], abs=1e-5)
+    assert (happened[2] < 0).any()  # The supplier is late at times.
+    assert happened == pytest.approx(shown, abs=1e-5)
