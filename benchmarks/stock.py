@@ -11,7 +11,7 @@ from pathlib import Path
 
 from shared.history.choices import Choices
 from shared.history.reader import read_history
-from supplier_service.actions.backtest import excess
+from supplier_service.actions.replay import excess
 from supplier_service.library import backtest
 from tests.stock_deals import deal, judge
 from tests.support import CASES

@@ -7,15 +7,9 @@ from shared.contracts.order_rule import burn_in
 from shared.limits import MAX_FILL_RATE, MIN_STOCKOUT_PROBABILITY
 from shared.terms import Kind
 from supplier_service.actions import alerts
-from supplier_service.actions.backtest import (
-    Floor,
-    Load,
-    Run,
-    broken_promise,
-    busiest_first,
-    loads_of,
-)
+from supplier_service.actions.backtest import broken_promise
 from supplier_service.actions.policies import Progress, Store, part_of, solve, unwatched
+from supplier_service.actions.replay import Floor, Load, Run, busiest_first, loads_of
 from supplier_service.planning import Plan
 from supplier_service.plant.case import Case, CaseLine
 

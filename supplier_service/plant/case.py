@@ -80,12 +80,8 @@ class CaseLine(Line):
     @cached_property
     def past(self) -> HistoryTerms:
         """The terms as a history, which for a chain has no slots."""
-        if isinstance(terms := self.terms, HistoryTerms):
-            return terms
-        chance, rate = terms.stockout_probability, terms.fill_rate
-        return HistoryTerms(
-            history=(), stockout_probability=chance, fill_rate=rate, period=self.period
-        )
+        past = self.terms.as_history
+        return past if past.history else replace(past, period=self.period)
 
     @property
     def follows(self) -> bool:

@@ -9,15 +9,9 @@ from shared.report.numbers import amount, fill_rate, per_period
 from shared.report.table import TextTable, show_table
 from shared.tables import reading_log
 from shared.terminal import say
-from supplier_service.actions.backtest import (
-    Backtest,
-    Backtests,
-    RollingOrigin,
-    counted,
-    excess,
-    margin_to_set,
-    share,
-)
+from supplier_service.actions.backtest import Backtest, Backtests, counted, margin_to_set, share
+from supplier_service.actions.replay import excess
+from supplier_service.actions.rolling_origin import RollingOrigin
 from supplier_service.plant.case import CaseLine
 from supplier_service.report import plan
 from supplier_service.simulation import Replay

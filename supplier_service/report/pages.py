@@ -20,9 +20,10 @@ from supplier_service.plant.model import Plant
 if TYPE_CHECKING:  # The morning's page has no chart, and needs no planner.
     from matplotlib.axes import Axes
 
-    from supplier_service.actions.backtest import Backtests, Load, Run
+    from supplier_service.actions.backtest import Backtests
     from supplier_service.actions.order import Orders
     from supplier_service.actions.plan import Plans
+    from supplier_service.actions.replay import Load, Run
 
 _CHARTED = 8
 """How many of a site's machines, and of its lines, get a chart."""
@@ -66,7 +67,7 @@ def plan_page(result: "Plans") -> str:
 
 def backtest_page(result: "Backtests") -> str:
     """Return the page of one backtest, or of a site's."""
-    from supplier_service.actions.backtest import excess
+    from supplier_service.actions.replay import excess
     from supplier_service.report import backtest
 
     if result.case.listed:

@@ -9,8 +9,8 @@ from shared.report.numbers import amount, at_least, fill_rate, per_period, perce
 from shared.report.table import TextTable, csv_text, show_table
 from shared.tables.reading_log import counted, listed
 from shared.terminal import say
-from supplier_service.actions.backtest import Load
 from supplier_service.actions.plan import TRACE, Figures, Planned, Plans
+from supplier_service.actions.replay import Load
 from supplier_service.planning.results import Plan, StagePlan
 from supplier_service.plant.case import CaseLine
 
