@@ -106,7 +106,9 @@ class Exposure:
         """
         stock = self.stockist.stock
         least = float(least_shift(self.if_late, stock.shortage_probability).max())
-        constant = self._needed if margin else least
+        # The buyer's own margin goes into the constant, so that it changes no order and no price.
+        constant = self._needed + (stock.margin or 0) * self._mean_level(self._needed)
+        constant = constant if margin else least
         if not self.cover:
             level = _rounded_up(max(constant, 0.0), constant)
             return OrderRule(smoothing=self.smoothing, order_up_to=level)
@@ -127,7 +129,7 @@ class Exposure:
 
     @cached_property
     def _needed(self) -> float:
-        """The constant with its margins: for the history's few peaks, and the buyer's own."""
+        """The constant, with the margin for the history's few peaks."""
         stock, lacking = self.stockist.stock, self.if_late
         target = stock.shortage_probability
         scale = _delayed(self.stockist.index, stock.transit_time)[self.first :] if self.cover else 1
@@ -138,12 +140,14 @@ class Exposure:
         if unseen := self.stockist.unseen_variance:
             spread = math.sqrt(lacking.var(axis=1).max() + unseen)
             needed = max(needed, lacking.mean() - NormalDist().inv_cdf(float(aim(target))) * spread)
-        moving = self.cover * self._mean_index if self.cover else 0
-        return float(needed + (stock.margin or 0) * max(needed + moving, 0))
+        return float(needed)
+
+    def _mean_level(self, constant: float) -> float:
+        return max(constant + (self.cover * self._mean_index if self.cover else 0), 0)
 
     @property
     def _mean_index(self) -> float:
-        return float(self.stockist.index.mean())
+        return float(self.stockist.index[: self.stockist.history_slots].mean())
 
     def net_stock(self, rule: OrderRule) -> Floats:
         """Return N in each slot, under the guess with the most shortages."""
@@ -163,13 +167,10 @@ class Exposure:
         return max(rule.fixed_part - float(self.if_on_time.min()), 0.0)
 
     def margin_lacked(self, rule: OrderRule) -> float:
-        """Return the least share by which higher levels would have kept the target."""
-        demand, stock = self.stockist.demand, self.stockist.stock
-        levels = _delayed(rule.levels(demand, self.stockist.period), stock.transit_time)
-        shares = (self.if_late - rule.fixed_part) / np.maximum(
-            levels[self.first :], 1e-9 * demand.mean()
-        )
-        return max(float(least_shift(shares, stock.shortage_probability).max()), 0.0)
+        """Return the least share of its mean by which a higher level would have kept the target."""
+        needed = least_shift(self.if_late, self.stockist.stock.shortage_probability).max()
+        level = max(self._mean_level(rule.fixed_part), 1e-9 * float(self.stockist.demand.mean()))
+        return max(float(needed) - rule.fixed_part, 0.0) / level
 
 
 def rule_for(

@@ -234,7 +234,7 @@ class Shop:
         copies: int,
         seed: int,
     ) -> tuple[Floor, Runs]:
-        """Return these lines on the `used` machines, with runs of the last `slots` but no orders."""
+        """Return these lines on the `used` machines, and orderless runs of the last `slots`."""
         machines, random = [self.machines[number] for number in used], np.random.default_rng(seed)
         failing = {m.breakdowns: m.capacity for m in machines if len(m.capacity.levels) > 1}
         columns = {number: column for column, number in enumerate(failing, start=1)}
@@ -308,7 +308,8 @@ class Shop:
         shares = self.work * self.demand.mean(axis=1) / loads[:, None]
         room = _GROWN_LOAD * np.array([machine.mean for machine in self.machines]) / loads
         others = (shares * (1 - shares)).sum(axis=1)
-        return np.maximum(np.minimum(1 + _GROWTH * others, room), 1)
+        growth: Floats = np.maximum(np.minimum(1 + _GROWTH * others, room), 1)
+        return growth
 
     def _as_series(self, amounts: Floats) -> Floats:
         history = np.append(np.full(self.lead_in, amounts.mean()), amounts)[None]

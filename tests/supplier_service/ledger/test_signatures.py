@@ -32,7 +32,7 @@ def test_a_replaced_key_voids_nothing_and_no_private_key_is_shown(
     service, database, command, caplog
 ):
     caplog.set_level(logging.INFO)
-    caplog.handler.setFormatter(JsonLines())
+    monkeypatch.setattr(caplog.handler, "formatter", JsonLines())
     with connect(service.url, register(service, "acme")) as acme, connect(service.url) as stranger:
         (first,) = stranger.get(KEYS).json()["keys"]
         old, secrets = offer(acme).json(), [json.loads(private_key(service.ledger))["d"]]
