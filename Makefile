@@ -25,19 +25,24 @@ lint: .venv/.tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-validate: .venv/.product
+validate: .venv/.tools
 	$(BIN)/python -m benchmarks.validate
 	$(BIN)/python -m benchmarks.stock $(DATA_FOLDER)
+	$(BIN)/python -m benchmarks.unseen $(DATA_FOLDER)
+	$(if $(DATA),$(BIN)/python -m benchmarks.sites $(DATA_FOLDER))
+	$(if $(DATA),$(BIN)/python -m benchmarks.ten_buyers $(DATA_FOLDER))
 	$(if $(DATA),$(BIN)/python -m benchmarks.willems "$(DATA)/willems")
 
 bench: .venv/.tools
 	$(BIN)/python -m benchmarks.commands $(DATA_FOLDER)
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.limits
-	$(BIN)/python -m benchmarks.stock_commands $(DATA_FOLDER)
+	$(BIN)/python -m benchmarks.stock_commands
 	$(BIN)/python -m benchmarks.catalogue
 	$(BIN)/python -m benchmarks.history
+	$(BIN)/python -m benchmarks.bill
 	$(BIN)/python -m benchmarks.stockpyl_comparison
+	$(BIN)/python -m benchmarks.histories $(DATA_FOLDER)
 
 new-venv:
 	@$(PYTHON) $(IS_RECENT) 2> /dev/null || { \

@@ -29,7 +29,7 @@ def test_servers_that_start_together_make_one_key(database):
 
 
 def test_a_replaced_key_voids_nothing_and_no_private_key_is_shown(
-    service, database, command, caplog
+    service, database, command, caplog, monkeypatch
 ):
     caplog.set_level(logging.INFO)
     monkeypatch.setattr(caplog.handler, "formatter", JsonLines())
