@@ -75,7 +75,7 @@ class Solved:
     @cached_property
     def replayed(self) -> replay.Replayed:
         """The runs on the history, with each line's final stage watched."""
-        floor, runs, on_history = self.promises.replays
+        floor, runs, on_history, _ = self.promises.replays
         finals = self.promises.firsts[:-1].astype(np.uint32)
         return replay.replay(floor, runs.only(slice(on_history)), self.multiples, finals)
 

@@ -43,7 +43,7 @@ class Promises:
 
     def kept(self, multiples: Floats, floors: Floats, *, margin: bool) -> Floats:
         """Shift each line's multiples until its promises are just kept, but not below `floors`."""
-        floor, runs, split = self.replays
+        floor, runs, split, _ = self.replays
         history = runs.only(slice(split))
         if margin and len(runs.series) > split:
             shifts = self._on_copies(multiples, runs.only(slice(split, None)))
@@ -114,19 +114,46 @@ class Promises:
         return shifts
 
     def _on_copies(self, multiples: Floats, runs: Runs) -> Floats:
-        """Copies have peaks enough to show an exponential tail's rate, past their rarest."""
+        """Copies have peaks enough to show an exponential tail's rate, past their rarest.
+
+        These runs also seek out rare lead times, whose tail is no exponential.
+        """
         lacking, slopes = self._lacking(multiples, self.replays.floor, runs)
-        aimed = aim(self._allowances)
-        seen, pooled = np.maximum(aimed, _RAREST_IN_COPIES), lacking.reshape(len(lacking), -1)
-        shifts = least_shift(pooled, seen)
-        excesses = np.maximum(pooled - shifts[:, None], 0).mean(axis=1) / seen
-        for row in self._by_units:
-            orders = self.orders[self._lines[row]].amounts[runs.series, runs.lead_in :]
-            units = _Units.of(lacking[row], slopes[row], orders)
-            shifts[row] = units.least_shift(seen[row])
-            excesses[row] = units.mean_excess(shifts[row])
-        found: Floats = shifts + excesses * np.log(seen / aimed)
-        return found
+        aimed, shifts = aim(self._allowances), np.empty(len(lacking))
+        seen = np.maximum(aimed, _RAREST_IN_COPIES)
+        for row, line in enumerate(self._lines.tolist()):
+            sample: _Slots | _Units = _Slots.of(lacking[row], self.replays.weights[line])
+            if row in self._by_units:
+                orders = self.orders[line].amounts[runs.series, runs.lead_in :]
+                sample = _Units.of(lacking[row], slopes[row], orders, self.replays.weights[line])
+            shift = sample.least_shift(seen[row])
+            shift += sample.mean_excess(shift) * np.log(seen[row] / aimed[row])
+            shifts[row] = max(shift, sample.least_shift(aimed[row]))
+        return shifts
+
+
+class _Slots(NamedTuple):
+    """The slots of runs that count unequally."""
+
+    lacking: Floats
+    """Falling."""
+    shares: Floats
+    """[slot]: its weight, with that of all before it."""
+
+    @classmethod
+    def of(cls, lacking: Floats, weights: Floats) -> "_Slots":
+        order = np.argsort(-lacking, axis=None)
+        return cls(
+            lacking.ravel()[order], weights[order // lacking.shape[1]].cumsum() / lacking.size
+        )
+
+    def least_shift(self, share: float) -> float:
+        return float(self.lacking[self.shares[:-1].searchsorted(share * (1 + 1e-9))])
+
+    def mean_excess(self, shift: float) -> float:
+        above = max(np.count_nonzero(self.lacking >= shift), 1)
+        weights = np.diff(self.shares[:above], prepend=0)
+        return float(weights @ (self.lacking[:above] - shift) / self.shares[above - 1])
 
 
 class _Units(NamedTuple):
@@ -141,8 +168,11 @@ class _Units(NamedTuple):
     """[kink]: that share."""
 
     @classmethod
-    def of(cls, lacking: Floats, slopes: Floats, orders: Floats) -> "_Units":
-        tops, bottoms, slopes = lacking.ravel(), (lacking - orders / slopes).ravel(), slopes.ravel()
+    def of(
+        cls, lacking: Floats, slopes: Floats, orders: Floats, weights: Floats | None = None
+    ) -> "_Units":
+        tops, bottoms = lacking.ravel(), (lacking - orders / slopes).ravel()
+        slopes = (slopes if weights is None else slopes * weights[:, None]).ravel()
         kinks = np.append(tops, bottoms)
         order = np.argsort(-kinks)
         rates = np.append(slopes, -slopes)[order].cumsum()[:-1].clip(0)

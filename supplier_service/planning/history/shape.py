@@ -65,7 +65,7 @@ class _Problem:
     """The cost of one line, after the shift that keeps its promises."""
 
     def __init__(self, shop: Shop, line: int, orders: Orders, levels: list[ServiceLevel]) -> None:
-        self._floor, runs, _ = shop.alone(line, orders)
+        self._floor, runs, *_ = shop.alone(line, orders)
         self._runs, self._levels, costs = runs, levels, shop.routings[line].tree.holding_costs
         self._orders = np.diff(runs.totals[runs.series, runs.lead_in - 1 :, 0])
         self.costs = costs if costs.any() else np.ones(len(costs))  # The least stock is still best.

@@ -35,6 +35,8 @@ _COPIES = 16
 _SLOTS_FOR_BREAKDOWNS, _RUNS_FOR_LEAD_TIMES = 100_000, 256
 _GROWTH, _GROWN_LOAD = 0.3, 0.96
 """The other lines may grow by this share, short of this load. Past it, no level would help."""
+_RARE = 0.1
+"""Lead times in a tail of less than this share are sought out."""
 _FEWEST_RUNS, _ROUGH_RUNS = 2, 8
 
 register_jitable(order_for)
@@ -82,6 +84,8 @@ class Replays(NamedTuple):
     floor: Floor
     runs: Runs
     on_history: int
+    weights: Floats
+    """[line, run after those]: its likelihood ratio, as those runs seek out rare lead times."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,21 +146,20 @@ class Shop:
 
     def whole(self, orders: list[Orders]) -> Replays:
         """Return the runs of all the lines together, on which their levels are checked."""
-        floor, runs, on_history = self._whole
         kept = 1 + self.copies
         totals = np.stack([one.amounts[:kept] for one in orders], axis=2).cumsum(axis=1)
         index = np.stack([one.indexes[:kept] for one in orders], axis=2)
-        return Replays(floor, runs._replace(totals=totals, indexes=index), on_history)
+        return self._whole._replace(runs=self._whole.runs._replace(totals=totals, indexes=index))
 
     def alone(self, line: int, orders: Orders) -> Replays:
         """Return fewer runs, of one line without batches, on which its levels are shaped.
 
         The other lines stand in its way with their demand as it came, whatever their terms.
         """
-        (floor, runs, on_history), series = self._alone(line)
-        taken = series, slice(-len(floor.working), None), None
+        replays, series = self._alone(line)
+        taken = series, slice(-len(replays.floor.working), None), None
         totals, indexes = orders.amounts[taken].cumsum(axis=1), orders.indexes[taken].copy()
-        return Replays(floor, runs._replace(totals=totals, indexes=indexes), on_history)
+        return replays._replace(runs=replays.runs._replace(totals=totals, indexes=indexes))
 
     @cached_property
     def _alone(self) -> Callable[[int], tuple[Replays, Ints]]:
@@ -173,10 +176,11 @@ class Shop:
         on_copies = int(min(max(wanted, copies), max(affordable / 2, 1))) * bool(copies)
         on_history = int(max(min(wanted, affordable - on_copies), 1))
         series = np.append(0, 1 + self.copies + np.arange(copies))
-        floor, runs = self._drawn([routing], used, slots, on_history, on_copies, copies, seed=1)
+        replays = self._drawn([routing], used, slots, on_history, on_copies, copies, checking=False)
+        runs = replays.runs
         if len(self.routings) > 1:
             runs = runs._replace(queues=self._others(line, used, series)[:, -slots:].copy())
-        return Replays(floor.without_batches(), runs, on_history), series
+        return replays._replace(floor=replays.floor.without_batches(), runs=runs), series
 
     @cached_property
     def _stages(self) -> int:
@@ -209,12 +213,12 @@ class Shop:
         slots, used = self.lead_in + self.demand.shape[1], np.arange(len(self.machines))
         affordable = budget.REPLAY / (self._stages * slots)
         wanted = self._runs_for_chance(list(self.routings), used)
-        on_history = int(min(wanted, max(affordable / (1 + bool(self.copies)), _FEWEST_RUNS)))
-        on_copies = max(self.copies, on_history // 2) * bool(self.copies)
-        drawn = self._drawn(
-            list(self.routings), used, slots, on_history, on_copies, self.copies, seed=2
+        more = bool(self.copies) or any(one.tree.varies for one in self.routings)
+        on_history = int(min(wanted, max(affordable / (1 + more), _FEWEST_RUNS)))
+        others = max(self.copies, on_history) * more
+        return self._drawn(
+            list(self.routings), used, slots, on_history, others, self.copies, checking=True
         )
-        return Replays(*drawn, on_history)
 
     def _runs_for_chance(self, routings: list[Routing], used: Ints) -> float:
         """Return how many runs it takes to average out the breakdowns and the lead times."""
@@ -232,9 +236,11 @@ class Shop:
         on_history: int,
         on_copies: int,
         copies: int,
-        seed: int,
-    ) -> tuple[Floor, Runs]:
+        *,
+        checking: bool,
+    ) -> Replays:
         """Return these lines on the `used` machines, and orderless runs of the last `slots`."""
+        seed = 1 + checking
         machines, random = [self.machines[number] for number in used], np.random.default_rng(seed)
         failing = {m.breakdowns: m.capacity for m in machines if len(m.capacity.levels) > 1}
         columns = {number: column for column, number in enumerate(failing, start=1)}
@@ -259,19 +265,21 @@ class Shop:
         rows["breakdowns"][1:] = [columns.get(machine.breakdowns, 0) for machine in machines]
         rows["calendar"], rows["share"] = dated * dated.cumsum(), 1
         floor = Floor(stages, rows, capacities, np.column_stack(working)[-slots:])
-        groups = [count for count in (on_history, on_copies) if count]
-        lead_times = [
-            np.vstack([_lead_times(one.tree, count, random) for count in groups])
-            for one in routings
-        ]
-        states = np.zeros((sum(groups), slots, len(failing) + 1), np.uint8)
+        plain = [_lead_times(one.tree, on_history, random, tilted=False)[0] for one in routings]
+        others, weights = zip(
+            *(_lead_times(one.tree, on_copies, random, tilted=checking) for one in routings),
+            strict=True,
+        )
+        states = np.zeros((on_history + on_copies, slots, len(failing) + 1), np.uint8)
         if failing:
             _draw_states(_aliases(list(failing.values())), seed, states)
         none = np.empty((0, 0, 0))
-        series = np.append(np.zeros(on_history), 1 + np.arange(on_copies) % max(copies, 1))
+        series = np.append(
+            np.zeros(on_history), bool(copies) + np.arange(on_copies) % max(copies, 1)
+        )
         runs = Runs(
             _indices(series),
-            _indices(np.hstack(lead_times)),
+            _indices(np.vstack([np.hstack(plain), np.hstack(others)])),
             states,
             totals=none,
             indexes=none,
@@ -279,7 +287,7 @@ class Shop:
             lead_in=self.lead_in,
             burn_in=burn_in(self.demand.shape[1]),
         )
-        return floor, runs
+        return Replays(floor, runs, on_history, np.array(weights))
 
     def _with_lead_in(self, working: Floats) -> Floats:
         return np.append(np.full(self.lead_in, working.mean()), working)
@@ -351,14 +359,35 @@ def _size(chain: RecurrentChain) -> int:
     return len(chain.levels)
 
 
-def _lead_times(tree: Tree, runs: int, random: np.random.Generator) -> Ints:
-    """Return, as [run, stage], a Latin hypercube sample in which the uses of a part draw alike."""
-    drawn: dict[int, Ints] = {}
-    for part, time in zip(tree.parts.tolist(), tree.lead_times, strict=True):
-        if part not in drawn:
-            marks = (random.permutation(runs) + 0.5) / runs if time.varies else np.zeros(runs)
-            drawn[part] = np.array(time.values)[np.cumsum(time.probabilities).searchsorted(marks)]
-    return np.column_stack([drawn[part] for part in tree.parts.tolist()])
+def _lead_times(
+    tree: Tree, runs: int, random: np.random.Generator, *, tilted: bool
+) -> tuple[Ints, Floats]:
+    """Return a Latin hypercube sample as [run, stage], and its runs' weights, whose mean is 1.
+
+    The uses of a part draw alike. In every other `tilted` run, one part's time comes from its tail,
+    evenly in the logarithm of its rarity: a defensive mixture (Hesterberg 1995).
+    """
+    times = dict(zip(tree.parts.tolist(), tree.lead_times, strict=True))
+    varying = [part for part, time in times.items() if time.varies]
+    drawn, density = {p: np.full(runs, time.longest) for p, time in times.items()}, np.zeros(runs)
+    sought = np.arange(1, runs * tilted, 2)
+    for number, part in enumerate(varying):
+        time, tails = times[part], (random.permutation(runs) + random.random(runs)) / max(runs, 1)
+        own, span = (
+            sought[number :: len(varying)],
+            math.log(2 * _RARE / min(time.probabilities[-1], _RARE)),
+        )
+        tails[own] = _RARE * np.exp(
+            -span * (np.arange(len(own)) + random.random()) / max(len(own), 1)
+        )
+        within = (tails <= _RARE) & (tails >= _RARE * math.exp(-span))
+        density += len(own) * within / (tails * span)
+        drawn[part] = np.array(time.values)[
+            np.cumsum(time.probabilities[:-1]).searchsorted(1 - tails)
+        ]
+    weights = 1 / (runs - len(sought) + density)
+    stages = np.column_stack([drawn[part] for part in tree.parts.tolist()])
+    return stages, weights * runs / (weights.sum() or 1)
 
 
 def _aliases(chains: list[RecurrentChain]) -> Aliases:

@@ -209,7 +209,9 @@ async def test_a_body_that_never_ends_is_given_up(service, monkeypatch):
         assert await reader.readexactly(12) == b"HTTP/1.1 408"
 
 
-async def test_a_failing_solve_tells_no_secret_and_is_not_remembered(service, backend, caplog, monkeypatch):
+async def test_a_failing_solve_tells_no_secret_and_is_not_remembered(
+    service, backend, caplog, monkeypatch
+):
     monkeypatch.setattr(caplog.handler, "formatter", JsonLines())
     caplog.set_level(logging.ERROR)
     backend.error = ArithmeticError('stage "motor" has failed')

@@ -183,7 +183,7 @@ def test_the_gradient_of_a_replay_is_that_of_its_differences():
         (Line(None, "a", plant, smooth),), Site(machines=[{"name": "m", "capacity": failing}])
     )
     shop = solve(book).shop
-    floor, runs, _ = shop.alone(0, shop.orders(0, smooth))
+    floor, runs, *_ = shop.alone(0, shop.orders(0, smooth))
     costs, pulls = np.array([1.0, 2, 3]), np.random.default_rng(1).random((len(runs.series), 200))
 
     def total(multiples):
@@ -193,3 +193,14 @@ def test_the_gradient_of_a_replay_is_that_of_its_differences():
     at = np.array([2.1, 4.3, 6.9])
     expected = [(total(at + move) - total(at - move)) / 2e-7 for move in 1e-7 * np.eye(3)]
     assert kernels.gradient(floor, runs, at, costs, pulls) == approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "promise", [{"probability": 2e-4}, {"probability": None, "fill_rate": 0.9998}]
+)
+def test_a_lead_time_too_rare_for_plain_draws_is_covered_if_the_promise_needs_it(promise):
+    rare = line({"lead_time": {"values": [5, 60], "probabilities": [0.9995, 0.0005]}})
+    (strict,) = points(planning.plan(rare, terms(**promise)))
+    (loose,) = points(planning.plan(rare, terms(0.01)))
+    in_sixty = np.convolve(HISTORY, np.ones(60), "valid")
+    assert 0.0005 * (in_sixty >= strict).mean() <= 2e-4 and loose < in_sixty.min()
