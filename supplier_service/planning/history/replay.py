@@ -150,7 +150,7 @@ def replay(floor: Floor, runs: Runs, multiples: Floats, watched: Indices) -> Rep
 def gradient(floor: Floor, runs: Runs, multiples: Floats, costs: Floats, pulls: Floats) -> Floats:
     """Differentiate a weighted sum of echelon stocks, in the multiples of one line with no batches.
 
-    `costs[stage]` weighs each counted slot of each run, and `pulls[run, slot]` stage 0 besides.
+    `costs[run, stage]` weighs each counted slot, and `pulls[run, slot]` stage 0 besides.
     """
     slopes, unused = np.zeros(runs.lead_times.shape), _room(runs, 0)
 
@@ -158,7 +158,7 @@ def gradient(floor: Floor, runs: Runs, multiples: Floats, costs: Floats, pulls: 
         tape = _tape(floor, multiples, runs.totals.shape[1] + int(runs.lead_times.max()))
         for run in range(first, last):
             _forward(floor, runs, runs.series[:0], run, run + 1, tape, unused)
-            _backward(runs, run, costs, pulls[run], tape, slopes[run])
+            _backward(runs, run, costs[run], pulls[run], tape, slopes[run])
 
     _in_halves(runs, job)
     found: Floats = slopes.sum(axis=0)

@@ -15,6 +15,7 @@ from supplier_service.planning import budget
 from supplier_service.planning.history.replay import gradient, replay
 from supplier_service.planning.history.shop import Orders, Shop
 from supplier_service.planning.problem import ServiceLevel
+from supplier_service.plant.lead_time import LeadTime
 
 _FINAL = np.zeros(1, np.uint32)
 _FIRST_GUESSES = (0.0, -1.0, 1.0, 2.5)
@@ -23,7 +24,10 @@ _FIRST_STRIDE = 0.4
 """In the same standard deviations."""
 _MOMENTUM, _MEMORY = 0.6, 0.9
 _FEWEST_PEAKS = 0.05
-"""The shift is an average over at least this share of the slots, so no one peak sets the shape."""
+"""The shift is an average over at least this share of the slots, so no one peak sets the shape.
+
+Where lead times vary, the worst slots are those of the rarest draws, and the share is far less.
+"""
 
 
 class _Point(NamedTuple):
@@ -41,9 +45,15 @@ def best_shape(shop: Shop, line: int, orders: Orders, levels: list[ServiceLevel]
     problem = _Problem(shop, line, orders, [level for level in levels if not level.stage])
     means, scales = _lead_time_demands(shop, line, orders)
     tried, height = [], means[0]
-    for safety in _FIRST_GUESSES if len(tree) > 1 else _FIRST_GUESSES[:1]:
-        gaps = np.maximum(means + safety * scales, 0)[1:]
-        tried.append(problem.at(tree.paths @ np.append(height, gaps)))
+    guesses = [np.maximum(means + safety * scales, 0) for safety in _FIRST_GUESSES]
+    if tree.varies:  # A rare lead time may lie many deviations out.
+        rarest = min(level.probability for level in levels)
+        for share in (rarest / 2, rarest / 2 / len(tree)):
+            guesses.append(
+                means * [(_passed(time, share) + 1) / (time.mean + 1) for time in tree.lead_times]
+            )
+    for gaps in guesses if len(tree) > 1 else guesses[:1]:
+        tried.append(problem.at(tree.paths @ np.append(height, gaps[1:])))
         height += tried[-1].shift
     best = here = min(tried, key=lambda point: point.cost)
     affordable = budget.SHAPING / max(problem.steps * len(shop.routings), budget.SHAPING_REPLAY)
@@ -65,7 +75,11 @@ class _Problem:
     """The cost of one line, after the shift that keeps its promises."""
 
     def __init__(self, shop: Shop, line: int, orders: Orders, levels: list[ServiceLevel]) -> None:
-        self._floor, runs, *_ = shop.alone(line, orders)
+        self._floor, runs, on_history, weights = shop.alone(line, orders)
+        self._weights = np.append(np.ones(on_history), weights)[:, None] / len(runs.series)
+        self._fewest = _FEWEST_PEAKS / (
+            len(runs.series) / 4 if shop.routings[line].tree.varies else 1
+        )
         self._runs, self._levels, costs = runs, levels, shop.routings[line].tree.holding_costs
         self._orders = np.diff(runs.totals[runs.series, runs.lead_in - 1 :, 0])
         self.costs = costs if costs.any() else np.ones(len(costs))  # The least stock is still best.
@@ -79,28 +93,35 @@ class _Problem:
         )
         counted, total = slopes[:, first:], self.costs.sum()
         backlogs = np.maximum(lacking[:, first:] - shift * counted, 0)
-        rise = (shift * counted.sum() + backlogs.sum()) / counted.size
-        cost = self.costs @ found.stocks.sum(axis=0) / len(counted) + total * rise
-        pulls = masses / slopes * (-total * counted[backlogs == 0].sum() / counted.size)
-        pulls[:, first:] -= total / counted.size * (backlogs > 0)
+        each = total * self._weights / counted.shape[1]
+        cost = (self._weights * found.stocks).sum(axis=0) @ self.costs
+        cost += (each * (shift * counted + backlogs)).sum()
+        pulls = masses / slopes * -(each * counted)[backlogs == 0].sum()
+        pulls[:, first:] -= each * (backlogs > 0)
         return _Point(float(cost), multiples, shift, pulls)
 
     def slopes(self, point: _Point) -> Floats:
-        weights = self.costs / point.pulls[:, self._runs.burn_in :].size
+        weights = self._weights * self.costs / (point.pulls.shape[1] - self._runs.burn_in)
         return gradient(self._floor, self._runs, point.multiples, weights, point.pulls)
 
     def _shift(self, level: ServiceLevel, lacking: Floats, slopes: Floats) -> tuple[float, Floats]:
         """Return the quantile, averaged over shares around the promise, and each slot's part."""
         sizes = self._orders if level.by_units else np.ones(lacking.shape)
         values = ((lacking - level.by_units * sizes / 2) / slopes).ravel()
+        sizes = sizes * self._weights
         width = min(0.8, -math.log(level.probability) / 6)
-        high = max(math.log(level.probability) + width, math.log(_FEWEST_PEAKS))
+        high = max(math.log(level.probability) + width, math.log(min(self._fewest, _FEWEST_PEAKS)))
         low = max(math.log(level.probability) - width, high - 4)
         order = np.argsort(-values)
         shares = np.append(0, sizes.ravel()[order].cumsum() / (sizes.sum() or 1))
         masses = np.empty(len(values))
         masses[order] = np.diff(np.log(shares.clip(math.exp(low), math.exp(high)))) / (high - low)
         return float(masses @ values), masses.reshape(lacking.shape)
+
+
+def _passed(time: LeadTime, share: float) -> int:
+    """Return the lead time that no more than this share are longer than."""
+    return time.values[int(np.cumsum(time.probabilities[:-1]).searchsorted(1 - share))]
 
 
 def _lead_time_demands(shop: Shop, line: int, orders: Orders) -> tuple[Floats, Floats]:

@@ -173,10 +173,11 @@ class Shop:
         affordable = budget.SHAPING_REPLAY / (self._stages * slots)
         copies = self._shaping_copies(routing)
         wanted = self._runs_for_chance([routing], used) / 4
-        on_copies = int(min(max(wanted, copies), max(affordable / 2, 1))) * bool(copies)
+        on_copies = int(min(max(wanted, copies), max(affordable / 2, 1)))
+        on_copies *= bool(copies) or routing.tree.varies
         on_history = int(max(min(wanted, affordable - on_copies), 1))
         series = np.append(0, 1 + self.copies + np.arange(copies))
-        replays = self._drawn([routing], used, slots, on_history, on_copies, copies, checking=False)
+        replays = self._drawn([routing], used, slots, on_history, on_copies, copies, seed=1)
         runs = replays.runs
         if len(self.routings) > 1:
             runs = runs._replace(queues=self._others(line, used, series)[:, -slots:].copy())
@@ -213,11 +214,12 @@ class Shop:
         slots, used = self.lead_in + self.demand.shape[1], np.arange(len(self.machines))
         affordable = budget.REPLAY / (self._stages * slots)
         wanted = self._runs_for_chance(list(self.routings), used)
-        more = bool(self.copies) or any(one.tree.varies for one in self.routings)
+        varies = any(one.tree.varies for one in self.routings)
+        more = varies or bool(self.copies)
         on_history = int(min(wanted, max(affordable / (1 + more), _FEWEST_RUNS)))
-        others = max(self.copies, on_history) * more
+        others = max(self.copies, on_history if varies else on_history // 2) * more
         return self._drawn(
-            list(self.routings), used, slots, on_history, others, self.copies, checking=True
+            list(self.routings), used, slots, on_history, others, self.copies, seed=2
         )
 
     def _runs_for_chance(self, routings: list[Routing], used: Ints) -> float:
@@ -236,11 +238,9 @@ class Shop:
         on_history: int,
         on_copies: int,
         copies: int,
-        *,
-        checking: bool,
+        seed: int,
     ) -> Replays:
         """Return these lines on the `used` machines, and orderless runs of the last `slots`."""
-        seed = 1 + checking
         machines, random = [self.machines[number] for number in used], np.random.default_rng(seed)
         failing = {m.breakdowns: m.capacity for m in machines if len(m.capacity.levels) > 1}
         columns = {number: column for column, number in enumerate(failing, start=1)}
@@ -267,7 +267,7 @@ class Shop:
         floor = Floor(stages, rows, capacities, np.column_stack(working)[-slots:])
         plain = [_lead_times(one.tree, on_history, random, tilted=False)[0] for one in routings]
         others, weights = zip(
-            *(_lead_times(one.tree, on_copies, random, tilted=checking) for one in routings),
+            *(_lead_times(one.tree, on_copies, random, tilted=True) for one in routings),
             strict=True,
         )
         states = np.zeros((on_history + on_copies, slots, len(failing) + 1), np.uint8)

@@ -184,11 +184,14 @@ def test_the_gradient_of_a_replay_is_that_of_its_differences():
     )
     shop = solve(book).shop
     floor, runs, *_ = shop.alone(0, shop.orders(0, smooth))
-    costs, pulls = np.array([1.0, 2, 3]), np.random.default_rng(1).random((len(runs.series), 200))
+    costs, pulls = (
+        np.tile([1.0, 2, 3], (len(runs.series), 1)),
+        np.random.default_rng(1).random((len(runs.series), 200)),
+    )
 
     def total(multiples):
         found = kernels.replay(floor, runs, multiples, np.zeros(1, np.uint32))
-        return 170 * found.stocks.sum(axis=0) @ costs - (pulls * found.lacking[0]).sum()
+        return 170 * (found.stocks * costs).sum() - (pulls * found.lacking[0]).sum()
 
     at = np.array([2.1, 4.3, 6.9])
     expected = [(total(at + move) - total(at - move)) / 2e-7 for move in 1e-7 * np.eye(3)]
