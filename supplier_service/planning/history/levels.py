@@ -151,7 +151,7 @@ class _Slots(NamedTuple):
         return float(self.lacking[self.shares[:-1].searchsorted(share * (1 + 1e-9))])
 
     def mean_excess(self, shift: float) -> float:
-        above = max(np.count_nonzero(self.lacking >= shift), 1)
+        above = max(int(np.count_nonzero(self.lacking >= shift)), 1)
         weights = np.diff(self.shares[:above], prepend=0)
         return float(weights @ (self.lacking[:above] - shift) / self.shares[above - 1])
 
