@@ -8,7 +8,6 @@ window of periods, which is what drives stock, and the best is bent if it still 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -18,7 +17,6 @@ from shared.arrays import Floats
 from shared.demand.markov import MarkovProcess
 from shared.demand.state_rule import StateRule, recent_demand
 from shared.periods import Period
-from shared.terms import Terms
 
 _MOST_STATES = 16
 _PERIODS_PER_STATE = 10
@@ -185,13 +183,6 @@ def fit_process(amounts: Floats, period: Period | None, *, rough: bool = False) 
     )
     kept = zip(yardstick.windows, map(_rounded, yardstick.ratios(chain)), strict=True)
     return Fit(process, best.rule, dict(kept))
-
-
-@lru_cache(maxsize=64)
-def demand_under(terms: Terms) -> MarkovProcess:
-    """Return a chain for what the supplier will receive: with a history, one fitted afresh."""
-    orders = terms.orders
-    return terms.demand if orders is None else fit_process(orders, terms.period).process
 
 
 def _candidates(

@@ -45,15 +45,13 @@ class Restarts(NamedTuple):
     """They do so after this many slots."""
     settling: int
     """They then go back this many, so as to forget that they began at zero."""
-    length: int
-    """The demand is a series of runs of this length, and they never go back into an earlier one."""
 
 
 class _Table(NamedTuple):
     """Recursion 0 is always zero. Those of the batches come next, and then those of capacities."""
 
     sizes: Ints
-    """[stage i]: its number of pairs (k, i), or 0 if their values are not wanted."""
+    """[stage i]: its number of pairs (k, i)."""
     of_pairs: Indices
     """[pair]: its recursion."""
     batches: Floats
@@ -113,18 +111,10 @@ class Recursions:
         seed: int,
         schedule: Restarts,
         *,
-        stage: int | None = None,
         slopes: bool = False,
     ) -> tuple[Floats, Counts, Counts]:
-        """Return the `values` of `Shortfalls` at rising times, and any `starts` and `stops`.
-
-        With a `stage`, only its pairs are returned.
-        """
+        """Return the `values` of `Shortfalls` at rising times, and any `starts` and `stops`."""
         network, table = self.network, self._table
-        if stage is not None:
-            sizes = np.where(np.arange(len(network)) == stage, table.sizes, 0)
-            own = table.of_pairs[table.sizes[:stage].sum() :][: sizes[stage]]
-            table = table._replace(sizes=sizes, of_pairs=own)
         values = np.empty((len(table.of_pairs), len(times)))
         starts, stops = (
             np.empty((n * slopes, len(times)), np.int32) for n in (len(values), len(network))
@@ -181,8 +171,8 @@ def _run(
             key = seed + (draw << 32)
             draw_excesses(lead_times, key, state.excesses)
             longest = add_up_delays(lead_times, state.excesses, delays)
-            now, first = then - schedule.settling - 1, then - then % schedule.length + longest
-            now = now if now > first else first
+            now = then - schedule.settling - 1
+            now = now if now > longest else longest
             _restart(chains, table, state, key, now, longest)
         for slot in range(now + 1 if len(chains.sizes) > 1 else then, then + 1):
             _advance(chains, table, state, key, demands, totals, slot)
@@ -331,7 +321,7 @@ def sample_shortfalls(
         burn_in += 4 * int(chains.sizes.max()) * bool(network.limited)  # For chains in cycles.
         restarts = min(max(budget / 2 / recursions.work_per_slot / (burn_in + 1), 1), snapshots)
         hold = math.ceil(stride * snapshots / restarts) if restarts < snapshots else 1
-    schedule = Restarts(hold, burn_in, len(states))
+    schedule = Restarts(hold, burn_in)
     values, starts, stops = recursions.run(demands, times, seed, schedule, slopes=slopes)
     run = restarts * burn_in + stride * snapshots * (hold > 1)
     independent = min(snapshots, stride * snapshots / memory / 4)

@@ -16,13 +16,13 @@ from supplier_service.planning.budget import fork_map
 from supplier_service.planning.chain.bounds import Bounds
 from supplier_service.planning.chain.sampler import Sampler
 from supplier_service.planning.chain.search import TOLERANCE, Solution
+from supplier_service.planning.chain.sqp import minimum
 from supplier_service.planning.problem import (
     SampledProblem,
     ServiceConstraint,
     ServiceLevel,
 )
 from supplier_service.planning.shortfalls import SampledShortfalls
-from supplier_service.planning.sqp import minimum
 from supplier_service.planning.tails import Tails
 
 _MOVE = 0.2

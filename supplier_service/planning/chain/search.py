@@ -14,6 +14,7 @@ import numpy as np
 from shared.arrays import Floats
 from supplier_service.planning import budget
 from supplier_service.planning.chain.sampler import Sampler, path_work, set_up_work
+from supplier_service.planning.chain.sqp import Minimum, minimum
 from supplier_service.planning.network import Network
 from supplier_service.planning.problem import (
     SampledProblem,
@@ -21,7 +22,6 @@ from supplier_service.planning.problem import (
     ServiceLevel,
 )
 from supplier_service.planning.shortfalls import Shortfalls
-from supplier_service.planning.sqp import Minimum, minimum
 from supplier_service.planning.tails import Tails, effective_size
 
 _CALIBRATIONS = 4

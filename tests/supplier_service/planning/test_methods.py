@@ -12,6 +12,7 @@ from supplier_service.planning import chain
 from supplier_service.planning.arrangement import arrange
 from supplier_service.planning.chain.bounds import Bounds
 from supplier_service.planning.chain.sampler import Sampler
+from supplier_service.planning.chain.sqp import minimum
 from supplier_service.planning.chain.validation import by_proof, check
 from supplier_service.planning.network import Network
 from supplier_service.planning.problem import (
@@ -22,7 +23,6 @@ from supplier_service.planning.problem import (
     risk_of,
 )
 from supplier_service.planning.shortfalls import Shortfalls
-from supplier_service.planning.sqp import minimum
 from supplier_service.planning.tails import Tails
 from tests.plants import independent, line, terms_of
 
