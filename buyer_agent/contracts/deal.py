@@ -86,9 +86,21 @@ class Deal:
         return self.outcome.stop_reason == "interrupted"
 
     @property
+    def loss(self) -> float:
+        """What such a deal lost the two companies in each slot of its backtest, or 0."""
+        test = self.outcome.backtest
+        return max(-(test.net_savings or 0), 0) if test and self.outcome.improved else 0
+
+    @property
     def warnings(self) -> list[str]:
         """What the buyer should know before it trusts the savings."""
-        return [*kind_of(self.buyer).warnings(self.outcome), *self.findings]
+        slot = self.buyer.slot
+        lost = [
+            f"On the later {slot}s of your history, a deal made on the earlier ones lost the two "
+            f"companies {amount(self.loss)} a {slot}, so do not count on the savings."
+        ]
+        own = kind_of(self.buyer).warnings(self.outcome)
+        return [*own, *lost * bool(self.loss), *self.findings]
 
     def document(self, *, sign: bool) -> dict[str, Any]:
         """Return what `--json` prints."""

@@ -74,8 +74,17 @@ class View(ABC, Generic[K]):
         )
 
     def caveat(self) -> str:
-        """Return what the headline must add, after a space, if a backtest broke the promise."""
-        return ""
+        """Return what the headline must add, after a space, if a backtest went badly."""
+        found = []
+        if breaches := self.breaches():
+            found.append(f"the promise was broken: {', and '.join(breaches)}")
+        if loss := self.deal.loss:
+            found.append(f"such a deal lost {per_period(loss, self.buyer.known_period)}")
+        return f" But in a backtest {'; and '.join(found)}." if found else ""
+
+    def breaches(self) -> list[str]:
+        """Say how either company missed its target in a backtest, if by more than chance."""
+        return []
 
     def backtest(self) -> list[str]:
         """Say how such a deal fared on slots that it had not seen, if that was tried."""
@@ -211,10 +220,8 @@ class StockView(View[StockBuyer]):
         cost = self.outcome.adjustment_cost
         return f"your own stock costs you {amount(abs(cost))} {'more' if cost >= 0 else 'less'}"
 
-    def caveat(self) -> str:
-        if not (breaches := self.kind.breaches(self.outcome)):
-            return ""
-        return f" But in a backtest the promise was broken: {', and '.join(breaches.values())}."
+    def breaches(self) -> list[str]:
+        return [*self.kind.breaches(self.outcome).values()]
 
     def backtest(self) -> list[str]:
         test, terms, slots = self.outcome.backtest, self.outcome.terms, f"{self.buyer.slot}s"

@@ -105,10 +105,14 @@ def catalogue_headline(catalogue: Catalogue) -> str:
     signed = sum(bool(deal.contract) for deal in deals) or "none"
     others = {"failed": failed, "not reached": len(catalogue.errors) - failed}
     counts = "".join(f", {count} {what}" for what, count in others.items() if count)
-    broken = sum(bool(view_of(deal).caveat()) for deal in deals)
-    caveat = f" But in a backtest the promise was broken for {counted(broken, 'product')}."
+    misses = {
+        "the promise was broken": sum(bool(view_of(deal).breaches()) for deal in deals),
+        "such a deal lost money": sum(bool(deal.loss) for deal in deals),
+    }
+    bad = [f"{what} for {counted(count, 'product')}" for what, count in misses.items() if count]
+    caveat = f" But in a backtest {', and '.join(bad)}." if bad else ""
     result = result if better else "No product got better terms"
-    return f"{result}; {signed} signed{counts}.{caveat if broken else ''}"
+    return f"{result}; {signed} signed{counts}.{caveat}"
 
 
 def ranking(catalogue: Catalogue) -> TextTable:

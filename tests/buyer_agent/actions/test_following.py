@@ -62,6 +62,14 @@ def test_the_headline_tells_of_a_broken_promise_and_its_margin_mends_it(buyer_ag
     assert buyer_agent(*command, "--json").json["backtest"]["shortages"] <= 0.01
 
 
+def test_the_headline_tells_of_a_deal_that_lost_money_on_unseen_days(buyer_agent, supplier):
+    history = np.where(np.arange(300) < 150, STEADY, 4 * STEADY)
+    run = buyer_agent("negotiate", following_buyer("buyer.toml", history), "--supplier", supplier)
+    (lost,) = re.findall(r"The two companies lost (\S+) a day", run.out)
+    assert re.search(rf"New terms save .* But in a backtest .*such a deal lost {lost} a", run.out)
+    assert f"lost the two companies {lost} a day" in run.err
+
+
 @pytest.fixture
 def catalogue(buyer_agent, serve, monkeypatch):
     monkeypatch.setenv(TODAY_VARIABLE, "2023-03-01")
