@@ -276,7 +276,8 @@ def _age(demand: Series, as_of: date | None, day: date, newer: bool, moves: bool
     end = f"{as_of}, {counted(days, 'day')} ago" if days else "the end of your history"
     if not moves:
         return f"The level is fixed, and was set on demand up to {end}."
-    return f"The level is old: it knows demand up to {end}. Give what came since with --history."
+    remedy = "Export the days since too" if newer else "Give what came since with --history"
+    return f"The level is old: it knows demand up to {end}. {remedy}."
 
 
 def _shortage(

@@ -9,7 +9,7 @@ from buyer_agent.actions.fit import Fits
 from shared.errors import InputError
 from shared.report.numbers import amount, percent
 from shared.report.table import TextTable, show_table
-from shared.tables.reading_log import quoted
+from shared.tables.reading_log import listed, quoted
 from shared.terminal import print_json, say, tell, warn
 
 
@@ -36,7 +36,8 @@ def show_fits(
     for error in (one for one in result.results.values() if not isinstance(one, Fitted)):
         tell(f"Not fitted: {error}")
     for risk in dict.fromkeys(risk for fitted in fits.values() for risk in fitted.risks()):
-        note(risk)
+        names = [quoted(name) for name, fitted in fits.items() if risk in fitted.risks()]
+        note(f"{listed(names)}: " * (len(names) < len(fits)) + risk)
     share = f"{len(fits)} of {len(result.results)} products"
     if updated:
         note(

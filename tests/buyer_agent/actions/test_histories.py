@@ -1,5 +1,6 @@
 """`fit --follow`, histories that mislead, the table of products, and `fit --update`."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -106,7 +107,8 @@ def test_a_table_gives_each_product_its_own_numbers(buyer_agent):
     assert result.err.count("has no holding cost") == 2 and "--pack-size" not in result.out
     result = buyer_agent(*command, "--holding-cost", 9, "--transit-time", 7, "--force")
     pin = loaded("buyers/pin.toml").stock
-    assert (pin.holding_cost, pin.transit_time) == (9, 7) and "pack size of 1" in result.out
+    assert (pin.holding_cost, pin.transit_time) == (9, 7)
+    assert re.search(r'^"pin": .* pack size of 1', result.out, re.MULTILINE)
 
 
 def test_an_update_adds_the_newer_days_and_keeps_every_setting_and_comment(fit, buyer_agent):
