@@ -38,6 +38,11 @@ class Request:
     buyer: str | None = None
     period: Period | None = None
 
+    @property
+    def day(self) -> date:
+        """The day whose contract is meant, where a product has had several."""
+        return self.last or max(self.first or date.min, *(one.ordered for one in self.lines.lines))
+
     def statement(
         self, contract: "Contract", later: "Sequence[Dated]", name: str, transit: int | None = None
     ) -> "Statement":
@@ -46,6 +51,7 @@ class Request:
         Only the buyer knows `transit`, the slots by which dates of receipt are put back.
         """
         from shared.contracts.statement import Line, statement
+        from shared.contracts.term import span
 
         export, named = self.lines, self.product or contract.terms.product
         if named or len(export.products) > 1:
@@ -56,9 +62,12 @@ class Request:
             for line in export.lines
             if buyer is None or line.buyer == buyer
         ]
-        back = (transit or 0) * export.received
+        back, days = (transit or 0) * export.received, span(contract, later)
+        # The export covers a slow product's quiet days too, up to the last order of any product.
+        newest = max(one.ordered for one in self.lines.lines if buyer in (None, one.buyer))
+        last = self.last or max(min(newest, days.last or date.max), self.first or date.min)
         found = statement(
-            contract, lines, self.first, self.last, later=later, transit=back, period=self.period
+            contract, lines, self.first, last, later=later, transit=back, period=self.period
         )
         if export.received and transit is None:
             doubt = "The export has dates of receipt, so the time in transit counts as lateness."
@@ -88,7 +97,8 @@ _OPTIONS = {
         date | None, date_option("The first day; by default the contract's.", "--from")
     ],
     "last": Annotated[
-        date | None, date_option("The last day; by default that of the last order.", "--to")
+        date | None,
+        date_option("The last day; by default that of the export's last order.", "--to"),
     ],
     "as_json": JsonFlag,
     "csv": Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save the figures.")],
@@ -321,6 +331,7 @@ def _summary(result: "Statements") -> TextTable:
             continue
         found = one.figures
         late, filled = found.stockout_probability, found.fill_rate
+        judged = one.to_date.stockout_probability is not None
         rows.append(
             (
                 name,
@@ -328,7 +339,7 @@ def _summary(result: "Statements") -> TextTable:
                 amount(found.past_ceiling, 6),
                 "–" if late is None else percent(late),
                 "–" if filled is None else fill_rate(filled),
-                verdicts[one.to_date.within_chance],
+                verdicts[one.to_date.within_chance] if judged else "–",
                 _money(found.rebate_due),
             )
         )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from buyer_agent.actions import comparing
 from buyer_agent.buyer import Buyer, load_buyer, load_product
 from buyer_agent.client.supplier_client import SupplierClient
-from buyer_agent.contracts.agreed import Agreements, contract_in
+from buyer_agent.contracts.agreed import Agreements, Found, contract_in
 from buyer_agent.contracts.records import COPIES, Copy, copies_in, locked, with_its_fellows
 from buyer_agent.negotiation.kinds import kind_of
 from shared.contracts import term
@@ -17,9 +17,12 @@ from shared.contracts.statement import Statement, Statements
 from shared.errors import InputError, SupplyContractsError
 from shared.files.reading import product_files, product_name, read_json
 from shared.protocol import Contract
+from shared.tables.reading_log import listed, quoted
 
 if TYPE_CHECKING:
     from shared.statements import Request
+
+_NOTHING_DUE = "holds no signed contract, so nothing is due"
 
 
 @dataclass(frozen=True)
@@ -122,34 +125,36 @@ def end(
 
 def statements(buyers: Path, agreed: Path, request: "Request") -> Statements:
     """Return the statement of a buyer file, or of each in a folder. One failure stops no other."""
-    agreements, export = Agreements(agreed), request.lines
+    agreements, export, day = Agreements(agreed), request.lines, request.day
     products: dict[str, Statement | str] = {}
     if not buyers.is_dir():
         buyer = load_buyer(buyers)
         name = buyer.product or product_name(buyers)
-        products[name] = _statement(buyers, buyer, name, agreements, request)
+        products[name] = _statement(agreements.find(buyers, name, day), buyer, name, request)
         return Statements(products, False, export.notes, export.warnings)
     if request.product or not export.products:
         raise InputError(
             "A folder's statements need an export that names each line's product",
             remedy="leave out --product, and if need be give --column product=HEADING",
         )
+    unsigned = []
     for name, file in product_files(buyers).items():
         try:
-            products[name] = _statement(file, load_product(file), name, agreements, request)
+            if (found := agreements.find(file, name, day)).never_signed:
+                unsigned.append(quoted(name))
+            else:
+                products[name] = _statement(found, load_product(file), name, request)
         except SupplyContractsError as error:
             products[name] = str(error)
-    return Statements(products, True, export.notes, export.warnings)
+    if unsigned and not products:
+        raise InputError(_NOTHING_DUE, place=agreed, remedy="give your folder of contracts")
+    passed = [f"Nothing is due on {listed(unsigned)}, for which you hold no contract."]
+    return Statements(products, True, export.notes, export.warnings + passed * bool(unsigned))
 
 
-def _statement(
-    file: Path, buyer: Buyer, name: str, agreements: Agreements, request: "Request"
-) -> Statement:
-    day = request.last or max(request.first or date.min, term.today())
-    found = agreements.find(file, name, day)
+def _statement(found: Found, buyer: Buyer, name: str, request: "Request") -> Statement:
     if not (copy := found.copy):
-        cause = "holds no signed contract, so nothing is due"
-        raise InputError(cause, place=found.path, remedy="give your copy of one")
+        raise InputError(_NOTHING_DUE, place=found.path, remedy="give your copy of one")
     contract = copy.contract
     if buyer.product and contract.terms.product not in (None, buyer.product):
         raise InputError("is for another product than the buyer file", place=found.path)

@@ -35,6 +35,7 @@ _OFFER_OUT = (
     "again."
 )
 _NO_CONTRACT = "No contract has been signed, so this is by your starting terms."
+_OLD_LEVEL = " Their level was set before your buyer file changed; negotiate again to renew it."
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,16 @@ class Found:
         names = [other.id for other in self.held]
         return self.held[names.index(self.copy.id) + 1 :] if self.copy else []
 
+    @property
+    def never_signed(self) -> bool:
+        """Whether the records show that there is no contract, and not just that a copy is lost."""
+        if self.copy or self.held:
+            return False
+        if self.path.name != PROGRESS:
+            return True
+        progress = validated(Progress, self.document, self.path)
+        return not (progress.nonce or progress.last_signed)
+
 
 class Agreements:
     """What AGREED holds, for one product or for many. A file is read only once."""
@@ -88,7 +99,7 @@ class Agreements:
         path, copy, content = found.path, found.copy, found.document
         unsigned = f"Nobody has signed the terms in {path}, so the supplier has not promised them."
         if path.name == PROGRESS:
-            content, unsigned = _starting_terms(content, buyer, path), _NO_CONTRACT
+            content, unsigned = _starting_terms(content, buyer, path)
         terms = terms_in(content, path)
         known = (copy.document if copy else {}) | content  # The supplier's copy lacks the rule.
         given = validated(Particulars, {k: known.get(k) for k in Particulars.model_fields}, path)
@@ -151,19 +162,19 @@ class Agreements:
         return {composed(name): one for name, one in self._content["products"].items()}
 
 
-def _starting_terms(content: Any, buyer: Buyer, path: Path) -> dict[str, Any]:
-    """Return how to order without a deal, which a negotiation works out even if none is signed."""
+def _starting_terms(content: Any, buyer: Buyer, path: Path) -> tuple[dict[str, Any], str]:
+    """Return how to order without a deal, which any negotiation works out, and the warning."""
     progress = validated(Progress, content, path)
     if progress.nonce or progress.last_signed:
         cause = "a contract may have been signed, but there is no copy of it"
         raise InputError(cause, place=path.parent, remedy="run negotiate --sign again to get it")
-    outcome = progress.outcome
+    outcome, changed = progress.outcome, progress.buyer != buyer.fingerprint
     return {
         "terms": buyer.terms,
         "order_rule": outcome.baseline_order_rule,
         "lateness": outcome.baseline_lateness,
         "level_for": outcome.level_for,
-    }
+    }, _NO_CONTRACT + _OLD_LEVEL * changed
 
 
 def contract_in(content: Any) -> Any:

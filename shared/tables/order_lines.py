@@ -133,8 +133,9 @@ def read_order_lines(source: Source, product: str | None = None) -> OrderLines:
     _check_units(sheet, keep, products, log)
     if not lines:
         raise InputError("has no order line", place=sheet.table.where, remedy="export the orders")
-    still_open = counted(sum(line.shipped is None for line in lines), "line")
-    notes = [*sheet.reading(), f"{still_open} without a date in {sent} counted as open."]
+    notes = [*sheet.reading()]
+    if still_open := sum(line.shipped is None for line in lines):
+        notes.append(f"{counted(still_open, 'line')} without a date in {sent} counted as open.")
     notes += [log.rows_left_out()] * bool(log.left_out)
     lines.sort(key=lambda line: line.row)
     found = OrderLines(tuple(lines), role == "receipt_date", sheet.table.where, notes, log.warnings)

@@ -1,7 +1,6 @@
 """Draw up statements from the ledger's contracts and the supplier's own order lines."""
 
 from dataclasses import replace
-from datetime import date
 from typing import TYPE_CHECKING
 
 from shared.contracts import term
@@ -37,7 +36,7 @@ def statements(ledger: Ledger, name: str, request: "Request") -> Statements:
             remedy="leave out --product, and if need be give --column product=HEADING",
         )
     products: dict[str, Statement | str] = {}
-    day = request.last or max(request.first or date.min, term.today())
+    day = request.day
     for product, entries in sorted(books.items()):
         held = [entry.contract for entry in entries]
         entry = entries[held.index(term.nearest(held, day))]

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -75,6 +76,56 @@ def test_a_month_with_a_renewal_names_the_other_contract(shop, buyer_agent):
         20,
     )
     assert shop.read(old)["id"] in later["warnings"][-1]
+
+
+def test_without_dates_the_export_picks_the_contract(shop, buyer_agent, command, calendar):
+    old, _ = shop.sign(), shop.sign("--renew", "--starts", "2027-02-01")
+    calendar("2027-02-03")
+    found = buyer_agent("statement", "buyer.toml", FOLDER, "lines.csv", "--json")
+    assert found.json["contract"] == shop.read(old)["id"] and found.json.items() >= FIGURES.items()
+    assert "counted as open" not in found.err
+
+
+def test_a_statement_runs_to_the_last_order_of_any_product(shop, buyer_agent):
+    shop.sign()
+    header, *rows = LINES.splitlines()
+    lines = [f"{header},Product", *(f"{row},plant" for row in rows), "2027-01-13,1,,other"]
+    Path("lines.csv").write_text("\n".join(lines))
+    found = buyer_agent("statement", "buyer.toml", FOLDER, "lines.csv", "--json").json
+    assert (found["to"], found["slots"], found["stockout_probability"]) == ("2027-01-13", 10, 0.2)
+
+
+def test_a_folder_passes_over_a_product_that_was_never_signed(shop, buyer_agent):
+    shop.sign("--starts", "2027-02-01")
+    Path("buyers").mkdir()
+    shutil.copy("buyer.toml", "buyers/plant.toml")
+    shutil.copytree(FOLDER, "buyers/contracts/plant")
+    Path("buyers/spare.toml").write_text(
+        Path("buyer.toml").read_text().replace('"plant"', '"spare"')
+    )
+    progress = shop.read(FOLDER / "progress.json")
+    saved = Path("buyers/contracts/spare/progress.json")
+    saved.parent.mkdir()
+    saved.write_text(json.dumps(progress | {"contract": None, "nonce": None}))
+    header, *rows = LINES.splitlines()
+    Path("lines.csv").write_text("\n".join([f"{header},Product", *(f"{r},plant" for r in rows)]))
+    statement = "statement", "buyers", "buyers/contracts", "lines.csv"
+    run = buyer_agent(*statement)
+    assert run.status == 0 and 'Nothing is due on "spare"' in run.err
+    assert "on 1 of 1 products" in run.out and "kept" not in run.out  # No day has been judged.
+    saved.write_text(json.dumps(progress))  # It was signed, and the copy is lost.
+    assert buyer_agent(*statement).status == 1
+
+
+def test_an_unsigned_level_says_when_it_is_older_than_the_buyer_file(shop):
+    progress = shop.read(shop.sign().with_name("progress.json"))
+    shutil.rmtree(FOLDER)
+    FOLDER.mkdir()
+    (FOLDER / "progress.json").write_text(json.dumps(progress | {"contract": None, "nonce": None}))
+    assert "buyer file changed" not in " ".join(shop.order()["warnings"])
+    file = Path("buyer.toml")
+    file.write_text(re.sub(r"holding_cost = .*", "holding_cost = 9", file.read_text()))
+    assert "buyer file changed" in " ".join(shop.order()["warnings"])
 
 
 @pytest.mark.slow
