@@ -136,11 +136,6 @@ class SupplierClient:
             )
         return contract
 
-    def is_in_force(self, contract: Contract) -> bool:
-        """Return whether the supplier still holds a contract as signed."""
-        theirs = self.copy_of(contract)
-        return theirs is not None and theirs.status == "signed"
-
     def copy_of(self, contract: Contract) -> Contract | None:
         """Return the supplier's copy of a contract, if it has one."""
         try:

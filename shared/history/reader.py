@@ -50,16 +50,6 @@ from shared.tables.reading_log import ReadingLog, counted, listed, quoted, rows_
 from shared.tables.row_status import is_about_rows, order_signs
 from shared.tables.table import Column, Table
 
-_LINES_KEPT = 5
-
-
-class Line(NamedTuple):
-    """One order line: its slot, counting from 0, and its row, as a spreadsheet numbers it."""
-
-    slot: int
-    quantity: float
-    row: int
-
 
 @dataclass(frozen=True)
 class Reading:
@@ -78,7 +68,6 @@ class Reading:
     own_warnings: dict[str, list[str]] = field(default_factory=dict)
     """Those on one product alone, where every product was read."""
 
-    lines: dict[str, tuple[Line, ...]] = field(default_factory=dict)
     lists_zeros: bool = True
     """Whether the file has rows for periods without orders, as order lines have not."""
 
@@ -95,17 +84,6 @@ class Reading:
     def first_date(self) -> date | None:
         """The date of the first slot."""
         return self.dates[0] if self.dates else None
-
-    @property
-    def stopped(self) -> int:
-        """For how many slots the one product has had no order, if that is more than chance."""
-        return closing_zeros(self.amounts)
-
-    @property
-    def largest_lines(self) -> tuple[Line, ...]:
-        """The one product's largest order lines, largest first; none unless a slot has several."""
-        (name,) = self.series
-        return self.lines.get(name, ())
 
     @cached_property
     def _names(self) -> Names:
@@ -215,8 +193,7 @@ def read_history(
     notes = [f"Read {subject} from {table.where}: {span}.", *log.notes, log.rows_left_out()]
     return Reading(
         series, slots.period, slots.dates, notes, log.warnings, table.where, own,
-        {name: one.lines for name, one in found.items()}, lists_zeros,
-        absent_is_zero=bool(sequel and order_lines),
+        lists_zeros, absent_is_zero=bool(sequel and order_lines),
     )  # fmt: skip
 
 
@@ -240,7 +217,6 @@ def read_in_period(
 
 class _Series(NamedTuple):
     amounts: Floats
-    lines: tuple[Line, ...]
     lists_zeros: bool
     warnings: list[str]
 
@@ -277,26 +253,13 @@ def _series(
                 for shown, out in out_of_stock.items()
                 if out[rows].any()
             ]
-            lines = _largest_lines(table, numbers, rows, slots)
-            series[name] = _Series(
-                slots.totals(numbers, rows), lines, not written[rows].all(), warnings
-            )
+            series[name] = _Series(slots.totals(numbers, rows), not written[rows].all(), warnings)
     if empty.any():  # A workbook's #N/A reaches us as an empty cell.
         cell = "an empty cell" if column.grid.separator else "an empty cell or an error"
         log.note(f"Counted {cell} as zero in {rows_named(table.rows[empty])}.")
     if max(np.abs(one.amounts).max() for one in series.values()) > MAX_AMOUNT:
         raise InputError(f"a period's total is past the limit of {MAX_AMOUNT:g}", place=table.where)
     return series
-
-
-def _largest_lines(table: Table, quantities: Floats, rows: Ints, slots: Slots) -> tuple[Line, ...]:
-    if slots.of_rows is None:
-        return ()
-    rows = rows[(slots.of_rows[rows] >= 0) & (quantities[rows] > 0)]
-    if np.bincount(slots.of_rows[rows]).max(initial=0) < 2:
-        return ()
-    top = rows[np.argsort(-quantities[rows], kind="stable")[:_LINES_KEPT]]
-    return tuple(Line(int(slots.of_rows[i]), float(quantities[i]), int(table.rows[i])) for i in top)
 
 
 def _stopped(amounts: Floats, slots: Slots) -> list[str]:

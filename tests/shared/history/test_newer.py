@@ -133,14 +133,8 @@ def test_buyers_are_kept_apart_if_asked(newer):
 def test_each_product_has_its_own_warnings(read):
     rows = (f"{MONDAY + timedelta(n)},{n % 5 + 1},{(n % 3 + 1) * (n < 20)}\n" for n in range(60))
     every = read("Date,Bolt,Nut\n" + "".join(rows), every_product=True)
-    assert not every.warnings + every.of("Bolt").warnings and not every.of("Bolt").stopped
-    assert every.of("Nut").stopped == 40 and "40 days of zero" in every.of("Nut").warnings[0]
-
-
-def test_the_largest_order_lines_are_kept(read):
-    reading = read(dated([5, 6, 7], 0) + f"{MONDAY + timedelta(1)},2000\n")
-    assert reading.largest_lines[:2] == ((1, 2000, 5), (2, 7, 4))
-    assert read(dated([5, 6, 7], 0)).largest_lines == ()
+    assert not every.warnings + every.of("Bolt").warnings
+    assert "40 days of zero" in every.of("Nut").warnings[0]
 
 
 @pytest.mark.parametrize(
