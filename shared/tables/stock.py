@@ -302,7 +302,11 @@ class _Report(_Rows):
             log.warn(f"{held} was taken as the stock on hand; check that it counts no open order.")
         sheet.column("on_order", even_empty=True)
         self.held = sheet.summed("on_hand")
-        roles = [*self.held, *sheet.summed("on_order"), "backorder"]
+        owed = sheet.column("backorder")
+        self.owes = bool(owed and (owed.kind != Kind.TEXT or "backorder" in sheet.source.columns))
+        if owed and not self.owes:
+            log.warn(f"{owed} holds no amounts, so nothing was taken off the stock on hand.")
+        roles = [*self.held, *sheet.summed("on_order"), *["backorder"] * self.owes]
         super().__init__(sheet, items, roles, ReadingLog(warnings=log.warnings))
         self.places = list(
             zip(self.keys, *map(sheet.texts_of, sheet.candidates("place")), strict=True)
@@ -361,7 +365,7 @@ class _Report(_Rows):
         unit = sheet.first_unit("on_hand", rows, self.log)
         total = partial(sheet.total, log=self.log, into=unit)
         held = total("on_hand", usable)
-        owed = total("backorder", self._once("backorder", rows), signed=False)
+        owed = self.owes and total("backorder", self._once("backorder", rows), signed=False)
         coming = total("on_order", self._once("on_order", rows), signed=False)
         moving = [index for index in rows if states[index] == "awaited"]
         coming = coming or total("on_hand", moving)
@@ -371,7 +375,7 @@ class _Report(_Rows):
                     f"The two files differ on what is on order of {name}; the open orders hold."
                 )
             coming = in_open_orders
-        if owed and held != -owed:  # Some reports have taken it off already.
+        if owed and held >= 0:  # A count below nothing has had it taken off already.
             held -= owed
             self.log.note(f"{sheet.column('backorder')} was taken off the stock on hand.")
         return Stock(held, coming, tuple(sheet.rows[index] for index in rows))

@@ -30,6 +30,10 @@ REPORTS = {
         'where "Blocked" is "yes"',
     ),
     "backorders": ("Item,Stock,Back orders,On PO\nkettle,34,4,50\nlid,95,,\n", "taken off"),
+    "backorders as a flag": (
+        "Item,Stock,Backorders,On PO\nkettle,30,no,50\nlid,95,no,\n",
+        "holds no amounts",
+    ),
     "reserved stock": (
         "Product,Available,Reserved,On Hand,On Sales Order,Incoming,Reorder point\n"
         "kettle,26,4,30,4,50,9\nlid,95,0,95,0,0,9\n",
@@ -61,6 +65,11 @@ REPORTS = {
     ),
     "a suffix": (PLAIN.replace("95", "0.095k"), "is read as 95,"),
 }
+
+
+def test_backorders_are_not_taken_off_a_count_that_is_net_already(source):
+    report = read_stock(source("Item,On hand,On order,Backlog\ncart,-3,2,5\n"), ["cart"])
+    assert report.of("cart").on_hand == -3
 
 
 def counts(report):
