@@ -212,7 +212,7 @@ class StockBuyer(Kind):
         ]
 
     def warnings(self, outcome: Outcome) -> list[str]:
-        warnings = super().warnings(outcome) + self.series.misleading()
+        warnings = super().warnings(outcome) + self.series.misleading(option="fit --leave-out")
         warnings += self.stock.doubts(len(self.history), self.buyer.slot)
         if not (test := outcome.backtest) or not (breaches := self.breaches(outcome)):
             return warnings

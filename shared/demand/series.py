@@ -19,6 +19,7 @@ from shared.tables.reading_log import counted, quoted
 When = date | int
 """A slot as a user names it: by a date in it, or by its number from 1."""
 
+_OPTION = "--leave-out"
 _FEWEST_ORDERS = 10
 
 
@@ -93,7 +94,9 @@ class Series:
         """Return the part that begins with a slot."""
         return replace(self, amounts=self.amounts[slot:], first_date=self.day(slot))
 
-    def lone_order(self, since: int = 0, product: str | None = None) -> list[str]:
+    def lone_order(
+        self, since: int = 0, product: str | None = None, option: str = _OPTION
+    ) -> list[str]:
         """Name a single order, from a slot on, that sets the level. `product` is a catalogue's."""
         if (slot := lone_peak(self.amounts)) is None or slot < since:
             return []
@@ -102,12 +105,12 @@ class Series:
         return [
             f"One order sets the level: {self.phrase(slot)} has {amount(self.amounts[slot])}, "
             f"where the other {self.unit}s average {usual}. "
-            f"If it will not recur, leave it out with --leave-out {entry}."
+            f"If it will not recur, leave it out with {option} {entry}."
         ]
 
-    def misleading(self, product: str | None = None) -> list[str]:
+    def misleading(self, product: str | None = None, option: str = _OPTION) -> list[str]:
         """Warn of a single order that sets the level, and of a long first run of zeros."""
-        warnings = self.lone_order(product=product)
+        warnings = self.lone_order(product=product, option=option)
         if zeros := leading_zeros(self.amounts):
             warnings.append(
                 f"The history starts with {counted(zeros, self.unit)} of no demand. If the product "
