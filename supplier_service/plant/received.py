@@ -198,7 +198,12 @@ class _Reader:
                     path, choices, line.period, first, every_product=True, by_buyer=self._by_buyer
                 )
             except InputError as error:
-                raise _UnreadableError(error) from None
+                if len(self._case.lines) > 1:
+                    raise _UnreadableError(error) from None
+                # A book of one line needs no column of products.
+                reading = read_newer(path, choices, line.period, first, product=line.product)
+                self.notes += reading.notes
+                return reading
             self.notes += self._readings[key].notes
             self.warnings += self._readings[key].warnings
         return self._own(self._readings[key], line)
