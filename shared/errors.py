@@ -25,13 +25,13 @@ class SupplyContractsError(Exception):
 
     def __init__(self, cause: str = "", *, place: object = "", remedy: str = "") -> None:
         super().__init__(cause)
-        self.place, self.cause, self.remedy = str(place), cause, remedy
+        self.place, self.cause, self.remedy, self.outcome = str(place), cause, remedy, ""
 
     def __str__(self) -> str:
-        if not (self.place or self.remedy):
-            return self.cause
-        said = "; ".join(part.removesuffix(".") for part in (self.cause, self.remedy) if part)
-        return f"{self.place}: {said}." if self.place else f"{said}."
+        said = self.cause
+        if self.place or self.remedy:
+            said = "; ".join(part.removesuffix(".") for part in (said, self.remedy) if part) + "."
+        return " ".join(filter(None, [self.place and f"{self.place}:", said, self.outcome]))
 
     def within(self, place: object) -> Self:
         """Return the same error, with an outer place such as its file before its own."""
@@ -40,6 +40,10 @@ class SupplyContractsError(Exception):
     def advising(self, remedy: str) -> Self:
         """Return the same error with another remedy, for a caller that knows a better one."""
         return self._with(remedy=remedy)
+
+    def adding(self, outcome: str) -> Self:
+        """Return the same error, followed by a sentence on how it leaves things."""
+        return self._with(outcome=outcome)
 
     def _with(self, **fields: str) -> Self:
         other = type(self).__new__(type(self), *self.args)  # A subclass may take other arguments.

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from shared.model import Amount, Model, Probability
-from shared.terms import ChainTerms, Terms
+from shared.terms import Terms
 
 ROUNDING = 1e-9
 """Two numbers are the same if they differ by less than this share."""
@@ -87,7 +87,7 @@ def varied(baseline: Terms, terms: Terms) -> Terms:
         for key, value in terms
         if key in _NEGOTIABLE and not _is_same(key, getattr(baseline, key), value)
     }
-    if isinstance(baseline.kind, ChainTerms):
+    if not baseline.history:
         changes["demand"] = baseline.demand.with_levels(np.array(terms.demand.levels))
     return baseline.model_copy(update=changes)
 

@@ -1,5 +1,10 @@
-"""What a buyer will order and what the supplier promises, as written in a file or a request."""
+"""What a buyer will order and what the supplier promises.
 
+`Terms` is the form in a file or a request. Its `kind` is one of two, which answer the same
+questions, so that the code that uses them need not ask which it has.
+"""
+
+from collections.abc import Hashable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -11,6 +16,9 @@ from pydantic import Field, model_validator
 
 from shared.arrays import Floats
 from shared.contracts.order_rule import orders_and_gaps
+from shared.demand.drift import Drift, drift, drift_from_chain
+from shared.demand.extending import drawn, filled
+from shared.demand.fitting import fit_process
 from shared.demand.index import demand_index, too_thin
 from shared.demand.markov import Demand, MarkovProcess
 from shared.files.reading import read_json, validated
@@ -25,6 +33,8 @@ from shared.model import Amount, FillRate, Model, Probability, ProductName, Stoc
 from shared.periods import Period
 
 _MODEL_MEAN_TOLERANCE = 0.02
+_SETTLED = 0.85
+"""The least share of a history's demand that a rule must have ordered by its end, a pack aside."""
 
 History = Annotated[
     tuple[Amount, ...], Field(min_length=MIN_PERIODS_IN_TERMS, max_length=MAX_PERIODS_IN_TERMS)
@@ -70,10 +80,45 @@ class ChainTerms(Promise):
 
     demand: MarkovProcess
 
+    slots = 0
+    """How many past slots it has."""
+    settled = True
+    """Whether the orders add up to the demand."""
+
+    @property
+    def source(self) -> Hashable:
+        """What the orders are made of."""
+        return self.demand
+
+    @property
+    def orders(self) -> Floats:
+        """Those of its past slots."""
+        return np.empty(0)
+
     @property
     def mean(self) -> float:
         """The mean order in a slot."""
         return self.demand.mean
+
+    @property
+    def spread(self) -> tuple[float, float]:
+        """The orders' standard deviation, and the largest of them."""
+        levels, law = np.array(self.demand.levels), self.demand.stationary
+        return float(law @ (levels - self.mean) ** 2) ** 0.5, float(levels[law > 0].max())
+
+    def as_process(self) -> tuple[MarkovProcess, tuple[str, ...]]:
+        """Return a chain of the orders, and what to tell whoever relies on it."""
+        return self.demand, ()
+
+    def demand_over(
+        self, slots: int, start: int, period: Period | None, stream: tuple[int, ...]
+    ) -> Floats:
+        """Return a draw, seeded by `stream`."""
+        return drawn(self.demand, slots, stream)
+
+    def drift_of(self, received: Floats, period: Period | None) -> Drift:
+        """Compare orders with these terms."""
+        return drift_from_chain(self.demand, received, period)
 
     @property
     def as_history(self) -> "HistoryTerms":
@@ -96,6 +141,21 @@ class HistoryTerms(Promise):
     index: int | None = None
     cover: float = 0.0
     first_date: date | None = None
+
+    @property
+    def slots(self) -> int:
+        """How many past slots it has."""
+        return len(self.history)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the orders add up to the demand, as those of a very slow rule do not."""
+        return _SETTLED * sum(self.history) - float(self.orders.sum()) <= (self.pack_size or 0)
+
+    @property
+    def source(self) -> Hashable:
+        """What the orders are made of."""
+        return self.history, self.first_date
 
     @property
     def as_history(self) -> Self:
@@ -126,6 +186,26 @@ class HistoryTerms(Promise):
     def mean(self) -> float:
         """The mean order in a slot."""
         return float(self.orders.mean())
+
+    @property
+    def spread(self) -> tuple[float, float]:
+        """The orders' standard deviation, and the largest of them."""
+        return float(self.orders.std()), float(self.orders.max())
+
+    def as_process(self) -> tuple[MarkovProcess, tuple[str, ...]]:
+        """Return a chain of the orders, and what to tell whoever relies on it."""
+        note = "Demand came from a chain fitted to the history, which `backtest` replays as it was."
+        return fit_process(self.orders, self.period).process, (note,)
+
+    def demand_over(
+        self, slots: int, start: int, period: Period | None, stream: tuple[int, ...]
+    ) -> Floats:
+        """Return the history from slot `start` on, and repeats of it on either side."""
+        return np.array(self.history)[filled(start, self.slots, slots, period)]
+
+    def drift_of(self, received: Floats, period: Period | None) -> Drift:
+        """Compare orders with these terms."""
+        return drift(self.orders, received, period)
 
 
 Kind = ChainTerms | HistoryTerms
@@ -256,7 +336,7 @@ class Terms(Model):
     @property
     def orders(self) -> Floats | None:
         """What the supplier would have received in each slot of the history, under these terms."""
-        return kind.orders if isinstance(kind := self.kind, HistoryTerms) else None
+        return self.kind.orders if self.history else None
 
 
 def load_terms(path: Path) -> Terms:

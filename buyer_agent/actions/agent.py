@@ -76,7 +76,7 @@ class Agent:
                 buyer, self.supplier, method=method, max_rounds=rounds, on_round=on_round
             )
         except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+            raise error.within(path) from None
         return outcome.model_copy(update={"terms": self.supplier.as_understood(outcome.terms)})
 
     def deal(self, path: Path, buyer: Buyer, on_round: OnRound = lambda _: None) -> Deal:
@@ -256,9 +256,9 @@ class Agent:
             )
         except (InputError, QuestionLimitError) as error:
             records.save(unsigned)
-            raise type(error)(f"{path}: {error} Nothing was signed.") from None
+            raise error.within(path).adding("Nothing was signed.") from None
         except ServiceError as error:
-            raise ServiceError(f"{error} {_UNSETTLED}") from None
+            raise error.adding(_UNSETTLED) from None
         except KeyboardInterrupt:
             raise ServiceError(f"Interrupted while signing. {_UNSETTLED}") from None
         if isinstance(answer, Counteroffer):

@@ -214,7 +214,7 @@ def _check_count(stock: Stock, buyers: Path) -> None:
     limits = ("--on-hand", stock.on_hand, -MAX_AMOUNT), ("--on-order", stock.on_order, 0)
     for option, value, least in limits:
         if not least <= value <= MAX_AMOUNT:
-            raise InputError(f"{option}: must be a number from {least:g} to {MAX_AMOUNT:g}.")
+            raise InputError(f"must be a number from {least:g} to {MAX_AMOUNT:g}", place=option)
 
 
 def _order(

@@ -68,7 +68,7 @@ class Agreed(ABC):
 
     def left_range(self, demand: Series) -> list[str]:
         """Warn if the demand after the terms' history is outside all that it had."""
-        seen = len(self.terms.history or ())
+        seen = self.terms.kind.slots
         past, newer = np.split(demand.amounts, [seen])
         if not seen or not self._continues(demand):
             past, newer = self.past.amounts[:seen], demand.amounts
@@ -77,7 +77,7 @@ class Agreed(ABC):
 
     def lone_order(self, demand: Series, product: str | None) -> list[str]:
         """Name a newer order that lifts the level."""
-        return demand.lone_order(len(self.terms.history or ()), product) if self.moves else []
+        return demand.lone_order(self.terms.kind.slots, product) if self.moves else []
 
     def _continues(self, demand: Series) -> bool:
         return demand.first_date == self.past.first_date
@@ -160,7 +160,7 @@ class AgreedRule(Agreed):
         return self.rule.levels(self._with_first_year(demand), self.past.period)[: len(demand)]
 
     def _index(self, demand: Floats) -> Floats:
-        whole, known = self._with_first_year(demand), len(self.terms.history or ())
+        whole, known = self._with_first_year(demand), self.terms.kind.slots
         return demand_index(whole, self.past.period, known)[: len(demand)]
 
     def _with_first_year(self, demand: Floats) -> Floats:

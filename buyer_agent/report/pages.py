@@ -203,7 +203,7 @@ def sources(deal: Deal) -> Markup:
 
 def _time_axis(axes: Axes, buyer: Buyer) -> None:
     """Label slots by their months, where the history has dates."""
-    count, slots = len(buyer.history or ()), IN_A_YEAR.get(buyer.known_period)
+    count, slots = buyer.terms.kind.slots, IN_A_YEAR.get(buyer.known_period)
     axes.set_xlim(0, count - 1)
     if buyer.first_date and slots:
         ticks = np.linspace(0, count - 1, 7).round()

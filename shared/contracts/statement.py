@@ -291,7 +291,7 @@ class _Book:
     @property
     def _least_share(self) -> float:
         """The least share of late slots that a quote, which comes from the history, can show."""
-        return 1 / len(self.contract.terms.history or [0])
+        return 1 / max(self.contract.terms.kind.slots, 1)
 
     def _slots(self, dates: object) -> Ints:
         """Return the slot of each date. A weekend belongs to the next workday.

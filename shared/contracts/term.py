@@ -187,13 +187,14 @@ def volume(terms: Terms, rebate: float, ends: date | None) -> dict[str, Any]:
     >>> volume(terms, rebate=5, ends=date(2027, 12, 31))
     {'ceiling': 50.0, 'ceiling_slots': 4, 'rebate_per_unit': 0.5}
     """
-    if not (ends and terms.history) or (orders := terms.orders) is None:
+    kind = terms.kind
+    if not (ends and len(orders := kind.orders)):
         return {}
     slots = FOUR_WEEKS[terms.period]
     return {
         "ceiling": _HEADROOM * float(running_totals(orders, slots).max()),
         "ceiling_slots": slots,
-        "rebate_per_unit": rebate / float(np.mean(terms.history)),
+        "rebate_per_unit": rebate / float(np.mean(kind.as_history.history)),
     }
 
 

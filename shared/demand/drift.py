@@ -14,6 +14,7 @@ from typing import Literal
 import numpy as np
 
 from shared.arrays import Floats
+from shared.demand.extending import drawn
 from shared.demand.markov import MarkovProcess
 from shared.periods import IN_A_YEAR, Period
 from shared.report.numbers import amount
@@ -126,7 +127,8 @@ def drift(agreed: Floats, received: Floats, period: Period | None) -> Drift:
 
 def drift_from_chain(demand: MarkovProcess, received: Floats, period: Period | None) -> Drift:
     """Compare orders with a chain. One that is fitted to totals does not keep the jumps."""
-    found = drift(_sample_of(demand, len(received)), received, period)
+    sample = drawn(demand, max(_LEAST_SAMPLE, _FEWEST_STRETCHES * len(received)), (0,))
+    found = drift(sample, received, period)
     return replace(found, measures=tuple(one for one in found.measures if one.name != "jumps"))
 
 
@@ -249,15 +251,3 @@ def _moving_means(values: Floats, length: int) -> Floats:
     sums = np.concatenate([[0], np.cumsum(values)])
     means: Floats = (sums[length:] - sums[:-length]) / length
     return means
-
-
-def _sample_of(demand: MarkovProcess, slots_received: int) -> Floats:
-    """Return a path with the chain's mean, long enough to stand for it beside so many orders."""
-    random = np.random.default_rng(0)
-    cumulative = demand.matrix.cumsum(axis=1)
-    cumulative /= cumulative[:, -1:]
-    states = [int(random.choice(len(demand.levels), p=demand.stationary))]
-    for chance in random.random(max(_LEAST_SAMPLE, _FEWEST_STRETCHES * slots_received)):
-        states.append(int(cumulative[states[-1]].searchsorted(chance, side="right")))
-    path = np.array(demand.levels)[states]
-    return path * (demand.mean / path.mean()) if path.any() else path

@@ -15,8 +15,8 @@ from datetime import date
 import numpy as np
 
 from shared.files.reading import composed
-from shared.protocol import MAY_BE_LEFT_OUT, ROUNDING, Comparison, Offer, varied
-from shared.terms import ChainTerms, Terms
+from shared.protocol import MAY_BE_LEFT_OUT, ROUNDING, Comparison, Offer, Savings, varied
+from shared.terms import Terms
 from supplier_service.access.refusals import Refusal
 from supplier_service.ledger.buyers import baseline_in_force, count_questions
 from supplier_service.ledger.database import LedgerThreads
@@ -39,6 +39,13 @@ class Question:
     baseline: Terms
     """The registered one, wherever the buyer has claimed that."""
     terms: Terms
+
+    def reply(self, quoted: Savings) -> Savings:
+        """Return as much of a quote as the buyer is to hear.
+
+        A site replays a draw from a chain, whose lateness the buyer would take for a history's.
+        """
+        return quoted if self.terms.history else Savings(savings=quoted.savings)
 
 
 class Policy:
@@ -86,6 +93,12 @@ class Policy:
             given = {key: value for key, value in pair.terms if key in MAY_BE_LEFT_OUT and value}
             baseline = pair.baseline.model_copy(update=given)
         return Question(buyer, product, baseline, varied(baseline, pair.terms))
+
+    async def admit_backtest(self, buyer: str, pair: Comparison) -> Question:
+        """Admit a question about the later slots of a history."""
+        if not pair.terms.history:
+            raise Refusal("invalid_request", "terms.history is missing; a backtest replays one.")
+        return await self.admit_comparison(buyer, pair)
 
     def admit_dates(self, offer: Offer, day: date) -> None:
         """Admit the first and last day of an offer that is made on `day`."""
@@ -151,7 +164,7 @@ def _is_registered(registered: Terms, claimed: Terms) -> bool:
     """Say whether a claimed baseline is the registered one: whether it negotiates nothing."""
     if not _same_orders(registered, claimed):
         return False
-    if isinstance(registered.kind, ChainTerms):
+    if not registered.history:
         ours, theirs = ([*t.demand.levels, *t.demand.matrix.flat] for t in (registered, claimed))
         if not _close(ours, theirs):
             return False

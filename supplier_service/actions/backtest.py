@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from shared.arrays import Floats
-from shared.demand.drift import Drift, drift, drift_from_chain
+from shared.demand.drift import Drift
 from shared.errors import InputError
 from shared.limits import MIN_PERIODS_IN_TERMS
 from shared.report.numbers import amount, fill_rate, per_period
-from shared.terms import ChainTerms
 from supplier_service.actions import alerts
 from supplier_service.actions.policies import Progress, Store, part_of, solve, unwatched
 from supplier_service.actions.replay import Floor, Load, Run, busiest_first, excess
@@ -95,7 +94,7 @@ def backtest(case: Case, store: Store | None = None, progress: Progress = unwatc
 def _from_chains(group: Case, floor: Floor) -> list[Replay | None]:
     """Replay the plan that a line with no site would have had from its chain alone."""
     line, *_ = group.lines
-    if group.site or line.past.history:
+    if group.site or not (line.received and line.received.sole):
         return [None] * len(group.lines)
     return [floor.replayed(solve(Book((line.as_agreed,)))[1].lines)[0][0].replay]
 
@@ -116,11 +115,7 @@ def _judged(case: Case, line: CaseLine, *parts: Any) -> Backtest:
     plan, run, unseen, alone = parts
     alike = None
     if line.received and len(line.orders) >= MIN_PERIODS_IN_TERMS:
-        alike = (
-            drift_from_chain(line.terms.demand, line.orders, line.period)
-            if isinstance(line.terms, ChainTerms)
-            else drift(line.agreed, _since_the_history(line), line.period)
-        )
+        alike = line.terms.drift_of(_since_the_history(line), line.period)
     result = Backtest(line, plan, run, unseen, alike, alone)
     return replace(result, warnings=tuple(_warnings(case, result)))
 

@@ -24,7 +24,7 @@ from shared.protocol import (
     Offer,
     Savings,
 )
-from shared.terms import HistoryTerms, Kind, Terms
+from shared.terms import Kind, Terms
 from supplier_service.access.policy import Policy, Question
 from supplier_service.access.refusals import Refusal
 from supplier_service.actions.book import SiteBook, bottleneck_of, oversold
@@ -86,9 +86,7 @@ class Desk:
 
     async def backtest(self, buyer: str, pair: Comparison) -> Backtest:
         """Return how terms that were planned on the earlier slots fared on the later ones."""
-        if not isinstance(pair.terms.kind, HistoryTerms):
-            raise Refusal("invalid_request", "terms.history is missing; a backtest replays one.")
-        question = await self.policy.admit_comparison(buyer, pair)
+        question = await self.policy.admit_backtest(buyer, pair)
         _, book = await self._site_book()
         with self._placed(question, book, question.baseline.kind) as place:
             return await self._solver.backtest(buyer, place, question.baseline, question.terms)
@@ -149,9 +147,7 @@ class Desk:
 
     async def _quoted(self, question: Question, place: Place) -> Savings:
         old, new = (place, question.baseline), (place, question.terms)
-        quoted = await self._solver.savings(question.buyer, old, new)
-        # A site replays a draw from a chain, whose lateness the buyer would take for a history's.
-        return quoted if question.terms.history else Savings(savings=quoted.savings)
+        return question.reply(await self._solver.savings(question.buyer, old, new))
 
     async def _decide(
         self, offer: Offer, question: Question, book: SiteBook | None

@@ -12,7 +12,7 @@ from shared.contracts.term import span, today
 from shared.demand.drift import drift
 from shared.errors import InputError, ServiceError
 from shared.files.reading import composed, product_name, read_json, validated
-from shared.terms import ChainTerms, HistoryTerms, Terms, load_terms
+from shared.terms import Terms, load_terms
 from supplier_service.actions.book import check_book
 from supplier_service.ledger.buyers import (
     add_buyer,
@@ -157,13 +157,8 @@ def compare_baselines(ledger: Ledger, buyer: str, baselines: Sequence[Terms]) ->
 
 
 def _outline(terms: Terms) -> Outline:
-    match terms.kind:
-        case HistoryTerms() as kind:
-            return Outline(terms, kind.mean, float(kind.orders.std()), float(kind.orders.max()))
-        case ChainTerms(demand=chain):
-            levels, law = np.array(chain.levels), chain.stationary
-            deviation = float(law @ (levels - chain.mean) ** 2) ** 0.5
-            return Outline(terms, chain.mean, deviation, float(levels[law > 0].max()))
+    kind = terms.kind
+    return Outline(terms, kind.mean, *kind.spread)
 
 
 def _doubts(old: Terms, new: Terms) -> Iterator[str]:
@@ -173,12 +168,12 @@ def _doubts(old: Terms, new: Terms) -> Iterator[str]:
         yield "The promise is stricter, so every looser one will seem to save more."
     if old.period and new.period and old.period != new.period:
         yield f"It counts by the {new.period}, and the registered one by the {old.period}."
-    elif old.history and new.history:
-        newer = _newer(old.history, new.history)
+    elif all(histories := [terms.kind.as_history.history for terms in (old, new)]):
+        newer = _newer(*histories)
         if newer is None:
             yield "The history does not carry on from the registered one; check it in your books."
         elif len(newer) >= _FEWEST_SLOTS:
-            moved = drift(np.array(old.history), np.array(newer), new.period)
+            moved = drift(np.array(histories[0]), np.array(newer), new.period)
             if not moved.alike:
                 yield f"The {len(newer):,} new slots are unlike the earlier ones: {moved.sentence}."
 
@@ -199,10 +194,12 @@ def load_baselines(path: Path) -> list[Terms]:
     """Read a TERMS file, a JSON list of TERMS, or a folder of TERMS files named by product."""
     baselines = _from_folder(path) if path.is_dir() else _from_file(path)
     if not baselines:
-        raise InputError(f"{path}: holds no terms; give JSON, as buyer-agent terms prints it.")
+        raise InputError(
+            "holds no terms", place=path, remedy="give JSON, as buyer-agent terms prints it"
+        )
     products = Counter(terms.product and composed(terms.product) for terms in baselines)
     if len(baselines) > 1 and None in products:
-        raise InputError(f"{path}: holds several terms, so each must name its product.")
+        raise InputError("holds several terms, so each must name its product", place=path)
     for product, count in products.items():
         if count > 1:
             raise InputError(f'{path}: has {count} baselines for product "{product}"; keep one.')

@@ -4,9 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from shared.demand.fitting import fit_process
 from shared.errors import InputError
-from shared.terms import ChainTerms
 from supplier_service import simulation
 from supplier_service.actions.policies import solve
 from supplier_service.plant.book import Book
@@ -23,6 +21,7 @@ class Simulated:
 
     line: CaseLine
     run: simulation.Simulation
+    notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
 
@@ -36,7 +35,7 @@ def simulate(
             "simulate runs one line on its own capacities",
             remedy="backtest plays a list of terms or a site's machines, on histories or chains",
         )
-    terms, warnings = line.terms, (*case.warnings, *line.warnings)
+    warnings = (*case.warnings, *line.warnings)
     if points is None:
         (policy,) = solve(Book((line.as_agreed,)))[1].lines
         points, warnings = (
@@ -48,15 +47,11 @@ def simulate(
             "The terms have levels follow demand, but these stay fixed: the plan's stand at their "
             "mean. backtest replays them as they move.",
         )
-    demand = (
-        terms.demand
-        if isinstance(terms, ChainTerms)
-        else fit_process(terms.orders, terms.period).process
-    )
+    demand, notes = line.terms.as_process()
     run = simulation.simulate(
         line.plant, demand, points, slots=slots or _default_slots(line.plant), seed=seed
     )
-    return Simulated(line, run, warnings + _doubts(line, run))
+    return Simulated(line, run, notes, warnings + _doubts(line, run))
 
 
 def _default_slots(plant: Plant) -> int:

@@ -17,7 +17,7 @@ import numpy as np
 
 from shared.errors import UnmeetableTermsError
 from shared.protocol import Backtest, Gradient, Lateness
-from shared.terms import ChainTerms, HistoryTerms, Kind
+from shared.terms import ChainTerms, Kind
 from supplier_service.execution.fair_queue import SPARE_PLACES
 from supplier_service.plant.book import Book
 from supplier_service.plant.model import Plant
@@ -104,7 +104,6 @@ class Job:
             results["gradient"] = slopes = planning.gradient(self.place.plant_alone, self.chain)
             _check_finite(*slopes.gradient, slopes.service_gradient)
         if "trial" in self.quantities:
-            assert isinstance(self.terms, HistoryTerms)  # Nothing else is admitted.
             trial = planning.backtest(book, line, self.terms)
             _check_finite(trial.cost)
             results["trial"] = Backtest(

@@ -38,9 +38,6 @@ __all__ = [
     "quote",
 ]
 
-_SETTLED = 0.85
-"""The least share of a history's demand that a rule must have ordered by its end, a pack aside."""
-
 _Solved = chain.Solved | on_history.SolvedLine
 
 
@@ -97,7 +94,7 @@ def quote(book: Book, line: int, terms: Terms | Kind) -> Quote:
     return _solve(part)[place].quote()
 
 
-def backtest(book: Book, line: int, terms: Terms | HistoryTerms) -> Trial:
+def backtest(book: Book, line: int, terms: Terms | Kind) -> Trial:
     """Plan as `quote` does, but on the earlier part of the history, and replay the rest."""
     return on_history.backtest(*_around(book, line, terms.kind))
 
@@ -132,6 +129,7 @@ def compile_kernels() -> None:
 def _solve(
     book: Book, margin: bool = True, on_line: Callable[[], object] | None = None
 ) -> Sequence[_Solved]:
+    """Choose the method. Nothing else in the planner asks which kind of terms it has."""
     on_line = on_line or (lambda: None)
     match book.site, book.lines[0].terms:
         case None, ChainTerms() as terms:
@@ -143,12 +141,10 @@ def _solve(
 
 def _around(book: Book, line: int, terms: Kind) -> tuple[Book, int]:
     """Return the part of the book that new terms for a line bear on, and the line's place in it."""
-    if isinstance(terms, HistoryTerms):
-        unordered = _SETTLED * sum(terms.history) - terms.orders.sum()
-        if unordered > (terms.pack_size or 0):
-            raise UnmeetableTermsError(
-                "the order rule has not settled: it leaves much of the history's demand unordered."
-            )
+    if not terms.settled:
+        raise UnmeetableTermsError(
+            "the order rule has not settled: it leaves much of the history's demand unordered."
+        )
     group = next(group for group in _groups(book) if line in group)
     return _part(book.with_terms(line, terms), group), group.index(line)
 

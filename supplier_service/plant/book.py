@@ -5,23 +5,22 @@ is a book of one with no site.
 """
 
 import zlib
-from bisect import bisect
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from difflib import get_close_matches
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from shared.arrays import Floats, Ints
-from shared.demand.markov import MarkovProcess, Rows
+from shared.demand.extending import whole_year
 from shared.errors import InputError, UnmeetableTermsError
 from shared.limits import MAX_LINES, MAX_LOAD
-from shared.periods import IN_A_YEAR, Period
+from shared.periods import Period
 from shared.report.numbers import at_least
-from shared.terms import ChainTerms, HistoryTerms, Kind
+from shared.terms import Kind
 from supplier_service.plant.model import Plant, WrongPeriodError
 from supplier_service.plant.site import Machine, Site, slot_starts, slots_between
 
@@ -31,7 +30,6 @@ _SLOTS_OF_CHAINS = 7_280
 """How many slots are drawn where no line has a history: twenty years of days."""
 _A_MONDAY = date(1900, 1, 1)
 _YEARS = range(1901, 2200)
-_IN_A_WEEK: dict[Period | None, int] = {"day": 7, "workday": 5}
 
 
 @dataclass(frozen=True)
@@ -64,6 +62,8 @@ class Book:
 
     Two buyers that each take 70% of a product's capacity overload it, once they share it:
 
+    >>> from shared.demand.markov import MarkovProcess
+    >>> from shared.terms import ChainTerms
     >>> stage = {"name": "press", "holding_cost": 1, "capacity": MarkovProcess.constant(10)}
     >>> terms = ChainTerms(demand=MarkovProcess.constant(7), stockout_probability=0.01)
     >>> lines = tuple(Line(buyer, "lid", Plant(stages=[stage]), terms) for buyer in "AB")
@@ -216,7 +216,7 @@ class Book:
         used = {stage.machine for line in self.lines for stage in line.plant.stages}
         machines = self.site.machines if self.site else ()
         resting = [machine for machine in machines if machine.name in used and machine.has_calendar]
-        histories = [line for line in self.lines if isinstance(line.terms, HistoryTerms)]
+        histories = [line for line in self.lines if line.terms.slots]
         if not resting:
             return
         key = "working_days" if resting[0].working_days else "closed"
@@ -271,26 +271,17 @@ def line_up(book: Book, seed: int = 0) -> LinedUp:
 
     Slots that a history lacks are filled from its own whole years or weeks, and a chain is drawn.
     """
-    histories = {
-        number: line.terms.history
-        for number, line in enumerate(book.lines)
-        if isinstance(line.terms, HistoryTerms)
-    }
-    lengths = np.array([len(histories.get(number, ())) for number in range(len(book.lines))])
+    lengths = np.array([line.terms.slots for line in book.lines])
     starts, first_date, warnings = _starts(book, lengths)
     slots = int((starts + lengths).max(initial=0)) or _SLOTS_OF_CHAINS
     demand = np.empty((len(book.lines), slots))
     namesakes: dict[str, int] = {}
     for number, line in enumerate(book.lines):
-        if isinstance(line.terms, ChainTerms):
-            # The draws go by name, so that they stay the same when other lines come and go.
-            namesakes[line.name] = namesakes.get(line.name, 0) + 1
-            stream = seed, zlib.crc32(line.name.encode(errors="replace")), namesakes[line.name]
-            demand[number] = _drawn(line.terms.demand, slots, stream)
-        else:
-            places = _filled(int(starts[number]), int(lengths[number]), slots, book.period)
-            demand[number] = np.array(histories[number])[places]
-    if short := [book.lines[n].name for n in histories if lengths[n] < 0.9 * slots]:
+        # Draws go by name, so that they stay the same when other lines come and go.
+        namesakes[line.name] = namesakes.get(line.name, 0) + 1
+        stream = seed, zlib.crc32(line.name.encode(errors="replace")), namesakes[line.name]
+        demand[number] = line.terms.demand_over(slots, int(starts[number]), book.period, stream)
+    if short := [line.name for line in book.lines if 0 < line.terms.slots < 0.9 * slots]:
         warnings.append(
             f"The history of {_listed(short)} covers only part of the site's {slots:,} "
             f"{book.period or 'slot'}s, so the rest is filled in by repeating it."
@@ -301,7 +292,7 @@ def line_up(book: Book, seed: int = 0) -> LinedUp:
 
 def _first_date(line: Line) -> date | None:
     """A placeholder such as 0001-01-01 is no date."""
-    day = line.terms.first_date if isinstance(line.terms, HistoryTerms) else None
+    day = line.terms.as_history.first_date
     return day if day and day.year in _YEARS else None
 
 
@@ -322,7 +313,7 @@ def _starts(book: Book, lengths: Ints) -> tuple[Ints, date | None, list[str]]:
     end = int((offsets + lengths[dated]).max())
     starts[dated] = offsets - end
     # A history from long before the others would leave the site's days mostly filled in.
-    year = _year(period)
+    year = whole_year(period)
     if len(old := np.flatnonzero(starts < -2 * lengths.max() - year)):
         starts[old] += -(starts + lengths)[old] // year * year
         warnings.append(
@@ -333,50 +324,6 @@ def _starts(book: Book, lengths: Ints) -> tuple[Ints, date | None, list[str]]:
     day = slot_starts(origin, period, 1, first=end + first)[0].item()
     first_date = day if isinstance(day, date) else None  # Thousands of years are no calendar's.
     return np.where(lengths > 0, starts - first, 0), first_date, warnings
-
-
-def _year(period: Period | None) -> int:
-    """Return the slots in a year, as whole weeks where a slot is a week or less."""
-    return 52 * _IN_A_WEEK[period] if period in _IN_A_WEEK else int(IN_A_YEAR.get(period, 0))
-
-
-def _filled(start: int, length: int, slots: int, period: Period | None) -> Ints:
-    """Return, for each of the site's slots, the slot of one history that stands for it.
-
-    Beyond each end come its whole years, the nearest first, or else as many whole weeks as it has.
-
-    >>> _filled(2, 9, 15, "quarter").tolist()
-    [2, 3, 0, 1, 2, 3, 4, 5, 6, 7, 8, 5, 6, 7, 8]
-    """
-    year, week = _year(period), _IN_A_WEEK.get(period, 1)
-    block = year if 0 < year <= length else length // week * week or length
-
-    def beyond(count: int) -> Ints:
-        """Return how far in from the end each slot beyond that end is taken."""
-        blocks, within = np.divmod(np.arange(count), block)
-        depths: Ints = (blocks % (length // block) + 1) * block - 1 - within
-        return depths
-
-    before, after = beyond(start)[::-1], length - 1 - beyond(slots - start - length)
-    return np.concatenate([before, np.arange(length), after])
-
-
-@lru_cache(maxsize=2 * MAX_LINES)
-def _drawn_states(
-    transitions: Rows, first: tuple[float, ...], slots: int, stream: tuple[int, ...]
-) -> bytes:
-    edges = [np.cumsum(row)[:-1].tolist() for row in (*transitions, first)]
-    state, states = -1, bytearray()
-    for chance in np.random.default_rng(stream).random(slots).tolist():
-        states.append(state := bisect(edges[state], chance))
-    return bytes(states)
-
-
-def _drawn(chain: MarkovProcess, slots: int, stream: tuple[int, ...]) -> Floats:
-    """Draw a chain's amounts, scaled to its mean, so that chance does not change the load."""
-    states = _drawn_states(chain.transitions, tuple(chain.stationary.tolist()), slots, stream)
-    amounts: Floats = np.array(chain.levels)[np.frombuffer(states, np.uint8)]
-    return amounts * chain.mean / amounts.mean() if amounts.any() else amounts + chain.mean
 
 
 def _working(book: Book, first_date: date | None, slots: int, warnings: list[str]) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 
 from shared.arrays import Floats, Ints
 from shared.demand.series import Series
-from shared.errors import InputError, UnmeetableTermsError
+from shared.errors import InputError
 from shared.files.reading import composed, product_name, read_json, validated
 from shared.periods import Period
 from shared.protocol import Contract
@@ -40,6 +40,8 @@ class Received:
     """The slots after the history."""
     planned_for: bool
     """Whether the plan must keep its promise on them too."""
+    sole: bool
+    """Whether they are the only orders known, since the terms hold none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +90,10 @@ class CaseLine(Line):
         """Whether its levels follow demand."""
         return bool(self.past.index)
 
-    @cached_property
+    @property
     def agreed(self) -> Floats:
         """The orders that the terms make of their history."""
-        return self.past.orders if self.past.history else np.empty(0)
+        return self.terms.orders
 
     @property
     def newer(self) -> Floats:
@@ -385,8 +387,7 @@ def _line(entry: Entry, catalogue: LoadedCatalogue, plant_path: Path, listed: bo
     try:
         plant.check_terms(kind)
     except InputError as error:
-        joint = ", " if isinstance(error, UnmeetableTermsError) else ": "
-        raise type(error)(f"{file}{joint}{error}") from None
+        raise error.within(file) from None
     period = catalogue.site.period if catalogue.site else None
     line = CaseLine(entry.buyer, product, plant, kind, file, entry.contracts, site_period=period)
     return replace(line, warnings=(*warnings, *_likely_mistakes(line, entry.place)))

@@ -248,7 +248,8 @@ class Plant(Model):
         if self.period and terms.period and self.period != terms.period:
             raise WrongPeriodError(
                 f"the terms count demand by the {terms.period}, but the plant counts time by the "
-                f"{self.period}; give the demand for one {self.period}."
+                f"{self.period}",
+                remedy=f"give the demand for one {self.period}",
             )
         self.check_load(terms.kind.mean)
 
@@ -261,7 +262,9 @@ class Plant(Model):
             needed = mean * self.units[worst]
             load = f"a load of {100 * loads[worst]:.6g}%" if stage.capacity.mean else "an overload"
             raise UnmeetableTermsError(
-                f'stage "{stage.name}": demand needs {needed:.6g} units in a slot and its mean '
-                f"capacity is {stage.capacity.mean:.6g}, {load}; the limit is {MAX_LOAD:.0%}, "
-                f"so it needs {at_least(needed / MAX_LOAD - stage.capacity.mean, 4)} more."
+                f"demand needs {needed:.6g} units in a slot and its mean capacity is "
+                f"{stage.capacity.mean:.6g}, {load}",
+                place=f'stage "{stage.name}"',
+                remedy=f"the limit is {MAX_LOAD:.0%}, so it needs "
+                f"{at_least(needed / MAX_LOAD - stage.capacity.mean, 4)} more",
             )

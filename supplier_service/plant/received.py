@@ -73,8 +73,8 @@ def with_orders(
     from shared.history.newer import join
 
     amounts, past, warnings = reading.amounts, line.past, [*line.warnings, *reading.warnings]
-    places, newer = np.arange(len(amounts)), amounts
-    if past.history:
+    places, newer, sole = np.arange(len(amounts)), amounts, not past.history
+    if not sole:
         joined = join(past.history, past.first_date, reading)
         unsure = joined.warnings or not (past.first_date and reading.dates)
         if unsure and (past.smoothing < 1 or past.cover or past.pack_size):
@@ -84,7 +84,7 @@ def with_orders(
         places, newer = joined.slots, joined.newer
         notes += joined.notes
         warnings += joined.warnings
-    if not past.history or _lone_and_fixed(case, line):
+    if sole or _lone_and_fixed(case, line):
         try:
             _check_for_planning(line, reading, place)
         except InputError as error:
@@ -103,9 +103,9 @@ def with_orders(
             f"{place} averages {amount(mean)} a {reading.period or line.slot}, but the terms "
             f"{amount(line.terms.mean)}; check its product, units and period."
         )
-    planned_for = not past.history or (replan and _lone_and_fixed(case, line))
+    planned_for = sole or (replan and _lone_and_fixed(case, line))
     dates = tuple(reading.dates or ())
-    received = Received(amounts, dates, reading.period, places, newer, planned_for)
+    received = Received(amounts, dates, reading.period, places, newer, planned_for, sole)
     return replace(line, received=received, warnings=tuple(warnings))
 
 
@@ -161,7 +161,7 @@ def _check_for_planning(line: CaseLine, reading: "Reading", place: object) -> No
     try:
         line.plant.check_load(mean)
     except UnmeetableTermsError as error:
-        raise UnmeetableTermsError(f"{place} overloads {line.plant_file}, {error}") from None
+        raise error.within(f"{place} overloads {line.plant_file}") from None
 
 
 class _UnreadableError(Exception):

@@ -167,7 +167,7 @@ def _figures(outline: Outline) -> dict[str, str]:
     described = {"demand", "history", "product", "stockout_probability", "fill_rate"}
     return {
         "promise": _promise(terms),
-        "slots of history": f"{len(terms.history):,}" if terms.history else "",
+        "slots of history": f"{slots:,}" if (slots := terms.kind.slots) else "",
         "mean order": amount(outline.mean),
         "standard deviation": amount(outline.deviation),
         "largest order": amount(outline.most),

@@ -24,9 +24,8 @@ def show(result: Simulated) -> None:
         f"{amount(100 * run.fill_rate_error, 2)} points"
         + (f"; the promise is {promised_fill_rate(promised)}." if promised else "."),
         f"The mean backlog was {amount(run.expected_backlog)}.",
+        *result.notes,
     )
-    if line.past.history:
-        say("Demand came from a chain fitted to the history, which `backtest` replays as it was.")
     rows: list[tuple[str, ...]] = []
     for stage, promise, units in zip(run.stages, line.promises, line.plant.units, strict=True):
         demand = units * line.terms.mean

@@ -219,7 +219,7 @@ def pattern_search(objective: StockObjective, max_rounds: int, on_round: OnRound
     objective.start()
     on_round(objective.latest)
     best: _Point = (0, 0)
-    slots = len(objective.baseline.history or ())
+    slots = objective.baseline.kind.slots
     smoothings = [share for share in _SMOOTHINGS if share >= min(_MEMORIES / slots, 1)]
 
     def terms_at(point: _Point) -> Terms:

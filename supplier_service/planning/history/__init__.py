@@ -22,7 +22,7 @@ from shared.demand.margin import earlier_slots
 from shared.errors import UnmeetableTermsError
 from shared.limits import MAX_DELAY, MAX_STAGE_SLOTS, MIN_MEAN_DEMAND
 from shared.protocol import Lateness
-from shared.terms import HistoryTerms, Kind
+from shared.terms import Kind
 from supplier_service.planning import budget
 from supplier_service.planning.arrangement import arrange, as_plan, service_levels
 from supplier_service.planning.chains import RecurrentChain, observed_decay_rate
@@ -288,12 +288,8 @@ class _Unnegotiable:
     key: Hashable = field(init=False)
 
     def __post_init__(self) -> None:
-        lines = tuple((line.name, line.plant, _demand(line.terms)) for line in self.book.lines)
+        lines = tuple((line.name, line.plant, line.terms.source) for line in self.book.lines)
         object.__setattr__(self, "key", (lines, self.book.site, self.book.period))
-
-
-def _demand(terms: Kind) -> Hashable:
-    return (terms.history, terms.first_date) if isinstance(terms, HistoryTerms) else terms.demand
 
 
 @lru_cache(maxsize=16)
