@@ -5,7 +5,7 @@ questions, so that the code that uses them need not ask which it has.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -135,7 +135,7 @@ class HistoryTerms(Promise):
     [3.0, 1.5, 2.75, 1.375]
     """
 
-    history: tuple[float, ...]
+    history: tuple[float, ...] = field(hash=False)  # That would take long.
     smoothing: float = 1.0
     pack_size: float | None = None
     index: int | None = None
@@ -182,7 +182,7 @@ class HistoryTerms(Promise):
         levels = self.cover * self.index_of(demand) if self.cover else None
         return orders_and_gaps(demand, self.smoothing, self.pack_size, levels)[0]
 
-    @property
+    @cached_property
     def mean(self) -> float:
         """The mean order in a slot."""
         return float(self.orders.mean())

@@ -285,10 +285,12 @@ class _Unnegotiable:
     """A book that equals any other with the same plants, site and demand."""
 
     book: Book = field(compare=False)
-    key: Hashable = field(init=False)
+    names: Hashable = field(init=False)
+    key: Hashable = field(init=False, hash=False)  # That would take long.
 
     def __post_init__(self) -> None:
-        lines = tuple((line.name, line.plant, line.terms.source) for line in self.book.lines)
+        lines = tuple((line.plant, line.terms.source) for line in self.book.lines)
+        object.__setattr__(self, "names", tuple(line.name for line in self.book.lines))
         object.__setattr__(self, "key", (lines, self.book.site, self.book.period))
 
 

@@ -31,15 +31,20 @@ class Promises:
         self._lines = np.repeat(np.arange(len(levels)), [len(own) for own in levels])
         flat = [level for own in levels for level in own]
         self._stages = self.firsts[self._lines] + [level.stage for level in flat]
-        self._ends = self._stages + [
+        sizes = [
             shop.routings[line].tree.sizes[level.stage]
             for line, level in zip(self._lines.tolist(), flat, strict=True)
         ]
+        # Each promise beside each stage that it lifts: its own, and all that feed that.
+        self._promises = np.repeat(np.arange(len(flat)), sizes)
+        offsets = self._stages - np.cumsum(sizes) + sizes
+        self._above = offsets[self._promises] + np.arange(len(self._promises))
         self._allowances = np.array([level.probability for level in flat])
         self._by_units = np.flatnonzero([level.by_units for level in flat])
         self.orders = orders
-        clearances = [_CLEARANCE * one.amounts[0].mean() / one.indexes[0].mean() for one in orders]
-        self._clearances = np.array(clearances)[self._lines]
+        runs = self.replays.runs
+        means = runs.totals[0, -1] / runs.indexes[0].sum(axis=0)
+        self._clearances = _CLEARANCE * means[self._lines]
 
     def kept(self, multiples: Floats, floors: Floats, *, margin: bool) -> Floats:
         """Shift each line's multiples until its promises are just kept, but not below `floors`."""
@@ -69,12 +74,9 @@ class Promises:
 
     def _shifted(self, multiples: Floats, shifts: Floats, floors: Floats) -> Floats:
         """Give each stage the greatest shift that a promise at or below it asks for."""
+        shifted = np.maximum(multiples[self._above] + shifts[self._promises], 0)
         found = floors.copy()
-        for first, end, shift, clearance in zip(
-            self._stages.tolist(), self._ends.tolist(), shifts, self._clearances, strict=True
-        ):
-            shifted = np.maximum(multiples[first:end] + shift, 0) + clearance
-            found[first:end] = np.maximum(found[first:end], shifted)
+        np.maximum.at(found, self._above, shifted + self._clearances[self._promises])
         return found
 
     def _lacking(self, multiples: Floats, floor: Floor, runs: Runs) -> tuple[Floats, Floats]:

@@ -180,10 +180,15 @@ def _room(runs: Runs, watched: int) -> Replayed:
 
 
 def _tape(floor: Floor, multiples: Floats, slots: int) -> _Tape:
-    stages = floor.stages.copy()
+    stages = _copy(floor.stages)
     stages["multiple"][:-1] = multiples
     cells = np.empty((1 << (slots + 1).bit_length(), len(multiples)), _CELL)
-    return _Tape(stages, floor.machines.copy(), cells)
+    return _Tape(stages, _copy(floor.machines), cells)
+
+
+def _copy(records: NDArray[np.void]) -> NDArray[np.void]:
+    """NumPy's own copy goes field by field, which takes as long as a short replay."""
+    return np.frombuffer(bytearray(records.tobytes()), records.dtype)
 
 
 @hot_part

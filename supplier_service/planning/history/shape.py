@@ -6,11 +6,13 @@ line search, so the steps are Adam's (Kingma and Ba 2015), and shrink to nothing
 """
 
 import math
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from shared.arrays import Floats
+from shared.arrays import Floats, Ints
+from shared.compiling import hot_kernel
 from supplier_service.planning import budget
 from supplier_service.planning.history.replay import gradient, replay
 from supplier_service.planning.history.shop import Orders, Shop
@@ -71,52 +73,90 @@ def best_shape(shop: Shop, line: int, orders: Orders, levels: list[ServiceLevel]
     return best.multiples + best.shift
 
 
+class _Band(NamedTuple):
+    """The shares of misses around one promise, over which its quantile is averaged."""
+
+    sizes: Floats
+    """[slot of any run]: its share of all the slots, or of all the units."""
+    middles: Floats | float
+    """[run, slot]: how much of what lacks may stay lacking, for the slot's middle unit."""
+    low: float
+    high: float
+
+    def shift(self, lacking: Floats, slopes: Floats) -> tuple[float, Floats]:
+        """Return that average, and each slot's part in it."""
+        values, masses = ((lacking - self.middles) / slopes).ravel(), np.zeros(lacking.shape)
+        order = (-values).argsort()
+        return _average(values, order, self.sizes, self.low, self.high, masses.ravel()), masses
+
+
 class _Problem:
     """The cost of one line, after the shift that keeps its promises."""
 
     def __init__(self, shop: Shop, line: int, orders: Orders, levels: list[ServiceLevel]) -> None:
         self._floor, runs, on_history, weights = shop.alone(line, orders)
-        self._weights = np.append(np.ones(on_history), weights)[:, None] / len(runs.series)
-        self._fewest = _FEWEST_PEAKS / (
-            len(runs.series) / 4 if shop.routings[line].tree.varies else 1
-        )
-        self._runs, self._levels, costs = runs, levels, shop.routings[line].tree.holding_costs
-        self._orders = np.diff(runs.totals[runs.series, runs.lead_in - 1 :, 0])
-        self.costs = costs if costs.any() else np.ones(len(costs))  # The least stock is still best.
+        tree, self._runs = shop.routings[line].tree, runs
+        weights = np.append(np.ones(on_history), weights)[:, None] / len(runs.series)
+        fewest = _FEWEST_PEAKS / (max(len(runs.series) / 4, 1) if tree.varies else 1)
+        amounts = np.diff(runs.totals[runs.series, runs.lead_in - 1 :, 0])
+        self._bands = [_band(level, amounts, weights, fewest) for level in levels]
+        # Where no stock costs anything, the least is still best.
+        self.costs = tree.holding_costs if tree.holding_costs.any() else np.ones(len(tree))
+        self._rates = weights * self.costs
+        self._slot_rates = self._rates / (amounts.shape[1] - runs.burn_in)
+        self._final_rates = self._slot_rates.sum(axis=1)
         self.steps = runs.lead_times.size * runs.totals.shape[1]
 
     def at(self, multiples: Floats) -> _Point:
         found = replay(self._floor, self._runs, multiples, _FINAL)
         lacking, slopes, first = found.lacking[0], found.slopes[0], self._runs.burn_in
-        shift, masses = max(
-            (self._shift(level, lacking, slopes) for level in self._levels), key=lambda x: x[0]
-        )
-        counted, total = slopes[:, first:], self.costs.sum()
-        backlogs = np.maximum(lacking[:, first:] - shift * counted, 0)
-        each = total * self._weights / counted.shape[1]
-        cost = (self._weights * found.stocks).sum(axis=0) @ self.costs
-        cost += (each * (shift * counted + backlogs)).sum()
-        pulls = masses / slopes * -(each * counted)[backlogs == 0].sum()
-        pulls[:, first:] -= each * (backlogs > 0)
-        return _Point(float(cost), multiples, shift, pulls)
+        shift, pulls = max((band.shift(lacking, slopes) for band in self._bands), key=itemgetter(0))
+        added = _shifted_cost(lacking, slopes, shift, self._final_rates, first, pulls)
+        return _Point(float(np.vdot(self._rates, found.stocks)) + added, multiples, shift, pulls)
 
     def slopes(self, point: _Point) -> Floats:
-        weights = self._weights * self.costs / (point.pulls.shape[1] - self._runs.burn_in)
-        return gradient(self._floor, self._runs, point.multiples, weights, point.pulls)
+        return gradient(self._floor, self._runs, point.multiples, self._slot_rates, point.pulls)
 
-    def _shift(self, level: ServiceLevel, lacking: Floats, slopes: Floats) -> tuple[float, Floats]:
-        """Return the quantile, averaged over shares around the promise, and each slot's part."""
-        sizes = self._orders if level.by_units else np.ones(lacking.shape)
-        values = ((lacking - level.by_units * sizes / 2) / slopes).ravel()
-        sizes = sizes * self._weights
-        width = min(0.8, -math.log(level.probability) / 6)
-        high = max(math.log(level.probability) + width, math.log(min(self._fewest, _FEWEST_PEAKS)))
-        low = max(math.log(level.probability) - width, high - 4)
-        order = np.argsort(-values)
-        shares = np.append(0, sizes.ravel()[order].cumsum() / (sizes.sum() or 1))
-        masses = np.empty(len(values))
-        masses[order] = np.diff(np.log(shares.clip(math.exp(low), math.exp(high)))) / (high - low)
-        return float(masses @ values), masses.reshape(lacking.shape)
+
+def _band(level: ServiceLevel, orders: Floats, weights: Floats, fewest: float) -> _Band:
+    sizes = (weights * (orders if level.by_units else np.ones(orders.shape))).ravel()
+    promised = math.log(level.probability)
+    width = min(0.8, -promised / 6)
+    high = max(promised + width, math.log(fewest))
+    low, middles = max(promised - width, high - 4), orders / 2 if level.by_units else 0.0
+    return _Band(sizes / (sizes.sum() or 1), middles, math.exp(low), math.exp(high))
+
+
+@hot_kernel
+def _average(
+    values: Floats, order: Ints, sizes: Floats, low: float, high: float, masses: Floats
+) -> float:
+    """Average the quantiles from `low` to `high`, evenly in the logarithm. Fill in `masses`."""
+    share, reached, average = 0.0, low, 0.0
+    for slot in order:
+        share = min(share + sizes[slot], high)
+        if share > reached:
+            masses[slot] = math.log(share / reached) / math.log(high / low)
+            average, reached = average + masses[slot] * values[slot], share
+    return average
+
+
+@hot_kernel
+def _shifted_cost(
+    lacking: Floats, slopes: Floats, shift: float, rates: Floats, first: int, pulls: Floats
+) -> float:
+    """Return what the shift and the backlog add to the cost, and turn masses into `pulls`."""
+    cost = per_shift = 0.0
+    for run in range(len(lacking)):
+        for slot in range(first, lacking.shape[1]):
+            lifted = shift * slopes[run, slot]
+            cost += rates[run] * max(lifted, lacking[run, slot])
+            per_shift += rates[run] * slopes[run, slot] * (lacking[run, slot] <= lifted)
+    for run in range(len(lacking)):
+        for slot in range(lacking.shape[1]):
+            late = (slot >= first) & (lacking[run, slot] > shift * slopes[run, slot])
+            pulls[run, slot] = -pulls[run, slot] / slopes[run, slot] * per_shift - rates[run] * late
+    return cost
 
 
 def _passed(time: LeadTime, share: float) -> int:
