@@ -1,6 +1,14 @@
+import signal
+
 import pytest
 
 from shared.contracts.term import TODAY_VARIABLE
+
+
+def pytest_configure():
+    """A job in a shell's background ignores Ctrl-C, and so would the programs that it starts."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True, scope="session")
