@@ -23,7 +23,7 @@ from shared.tables.headers import (
     meaning,
 )
 from shared.tables.names import parts_of
-from shared.tables.numbers import conversion, rough_numbers, unit_of
+from shared.tables.numbers import conversion, in_thousands, is_unit, rough_numbers, unit_of
 from shared.tables.reading_log import Mask, ReadingLog, listed, quoted, rows_named
 from shared.tables.row_status import is_marked, is_no
 from shared.tables.table import Column, Table
@@ -317,15 +317,30 @@ def stockouts(columns: list[Column]) -> dict[Column, Mask]:
 def is_unit_column(column: Column) -> bool:
     """Whether a column gives the unit of each row's quantity."""
     words = Words.of(column.header)
-    return column.kind == Kind.TEXT and words.has("unit") and words.only("unit base filler")
+    if column.kind != Kind.TEXT or words.has("money|dimension|size|time|lead"):
+        return False
+    if words.has("unit") and words.only("unit base sales order filler"):
+        return True
+    few = len(column.cells) <= _FEW_MEASURES and column.meaning not in KEYS
+    return few and bool(column.where(lambda text: not text or is_unit(text)).all())
 
 
 def in_one_unit(
-    columns: list[Column], quantities: Floats, groups: dict[str, Ints], log: ReadingLog
+    demand: Column,
+    columns: list[Column],
+    quantities: Floats,
+    groups: dict[str, Ints],
+    log: ReadingLog,
 ) -> Floats:
     """Convert each group's quantities to its commonest unit, and say where that cannot be done."""
     quantities = quantities.copy()
-    for column in [column for column in columns if is_unit_column(column)][:1]:
+    if in_thousands(demand.header):
+        log.warn(f"{demand} was read as it stands, so give stocks and costs for a thousand too.")
+    # Of several columns of units, a quantity's own is the nearest, and usually follows it.
+    found = sorted(
+        filter(is_unit_column, columns), key=lambda c: abs(c.position - demand.position - 0.4)
+    )
+    for column in found[:1]:
         for rows in groups.values():
             own = column.only(rows[column.kinds[rows] > 0])
             if len(own.cells) < 2:

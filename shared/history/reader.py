@@ -240,7 +240,7 @@ def _series(
         numbers[read] = read_numbers(column.only(read), others, choices.decimal, log)
         empty |= np.isnan(numbers)
         written = np.nan_to_num(numbers) * used
-        numbers = in_one_unit(spare, written, groups, log)
+        numbers = in_one_unit(column, spare, written, groups, log)
         numbers[used] *= order_signs([c.only(used) for c in spare], numbers[used], log)
         numbers = as_orders(table, column, numbers, log)
         for product, rows in groups.items():

@@ -153,8 +153,9 @@ def _is_another_measure(words: Words) -> bool:
         or rest.has("per pack")
         or (
             words.has("unplaced|cancelled|approved")
-            and words.only("unplaced cancelled approved filler")
+            and words.only("unplaced cancelled approved reason filler")
         )
+        or (sorted(rest) == ["in"] and words.has("qty"))
         or {"on", "hand"} <= rest
         or {"lead", "time"} <= rest
     )

@@ -6,8 +6,10 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 from shared.tables.reading_log import listed, quoted
+from shared.tables.words import is_total
 
 _MOST_COMPARED = 5_000
+_LOOSEST = 9
 
 
 def key_of(text: str) -> str:
@@ -62,6 +64,11 @@ class Names:
     def places(self, texts: list[str]) -> dict[str, list[int]]:
         """Return where each name is among some texts. Only its closest spelling counts."""
         matches = {text: self.match(text) for text in set(texts) if text}
+        paths: dict[str, list[str]] = {}  # Accounting programs write "Kitchen:Spares:Lid".
+        for text in (text for text, match in matches.items() if not match and ":" in text):
+            if not is_total(text) and (name := self.find(text.rpartition(":")[2].strip())):
+                paths.setdefault(name, []).append(text)
+        matches |= {own[0]: (_LOOSEST, name) for name, own in paths.items() if len(own) == 1}
         found: dict[tuple[int, str], list[int]] = {}
         for place, text in enumerate(texts):
             if match := matches.get(text):

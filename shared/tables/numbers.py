@@ -16,6 +16,10 @@ from shared.tables.words import Words, folded
 
 _PLAIN = {"point": str.maketrans("", "", ", "), "comma": str.maketrans(",", ".", ". ")}
 _SAMPLE = 500
+_THOUSANDS = re.compile(
+    r"(?i)\b(thousands|tsd|tausend|milliers|miles de|migliaia)\b"
+    r"|[(\[](in |x ?)?(('|1[,.]?)?000'?s?|k)( [^\W\d]+)?[)\]]|(\bin |\bx ?|')(1[,.]?)?000"
+)
 _SIGNS = frozenset(
     ["$", "r$", "us$", "€", "£", "¥", "₹", "₽", "usd", "eur", "gbp", "chf", "kr", "zł"]
 )
@@ -25,7 +29,8 @@ _PIECES = """ea each pc pcs pce piece pieces unit units unit(s) un u nos st stk 
 _SIZES: dict[str, dict[str, float]] = {
     "count": {_PIECES: 1, "dozen dozens dz doz dutzend": 12, "pair pairs pr paar": 2},
     "mass": {
-        "kg kgs kilo kilos kilogram kilograms kilogramm": 1, "g gr gram grams gramm": 1e-3,
+        "kg kgs kilo kilos kilogram kilograms kilogramm": 1,
+        "g gr gram grams gramm grammes gramos": 1e-3,
         "mg": 1e-6, "t tonne tonnes": 1e3, "lb lbs pound pounds": 0.45359237,
         "oz ounce ounces": 0.028349523125,
     },
@@ -67,8 +72,14 @@ def unit_in(text: str, *, per: bool = False) -> str:
     elif "%" in text or Words.of(text).has("percent"):
         return "%"
     else:
-        found = re.findall(r"(?i)(?:[(\[]|\bin |_)([^\W\d_]+)[)\]]?$", text)
+        own = re.split(r"(?i)/|[ _](?:per|pro|je|par|por)[ _]", text)[0].strip()
+        found = re.findall(r"(?i)(?:[(\[]|^|[ _](?!in$))([^\W\d_]+)[)\]]?$", own)
     return next((unit for unit in found if is_unit(unit) and not is_piece(unit)), "")
+
+
+def in_thousands(header: str) -> bool:
+    """Whether a heading is as "Units (000s)"."""
+    return bool(_THOUSANDS.search(header))
 
 
 def is_piece(unit: str) -> bool:

@@ -7,42 +7,48 @@ An order of 10, of which 6 have gone, may be written in any of these ways:
       4                                                SO1     10        4  2027-01-05
 """
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from shared.arrays import Floats
 from shared.errors import InputError
+from shared.tables.cells import Kind
 from shared.tables.headers import Rules
 from shared.tables.names import Names, key_of
 from shared.tables.numbers import conversion
 from shared.tables.reading_log import Mask, ReadingLog, counted, quoted, rows_named
 from shared.tables.row_status import group_totals, labelled_totals, order_signs, sums_of_neighbours
-from shared.tables.sheet import Sheet, Source, read_sheet
+from shared.tables.sheet import Sheet, Source, filled_down, is_written_once, read_sheet
 from shared.tables.table import Column
-from shared.tables.words import Words
+from shared.tables.words import Words, is_total
 
 LINE_ROLES = (
     "order_date", "quantity", "ship_date", "receipt_date", "shipped_quantity", "open_quantity",
-    "order", "line", "product", "buyer",
+    "cancelled_quantity", "order", "line", "product", "buyer",
 )  # fmt: skip
 
 _WHEN = "dated time maybe_date actual item line"
 _COUNT = "qty demand unit line item extended"
 _RULES = Rules((
     ("order_date", "order|ordered|po dated", f"{_WHEN} order ordered po sales buy entered"),
+    ("ship_date", "shipped dated actual", f"{_WHEN} shipped"),
     ("ship_date", "shipped dated", f"{_WHEN} shipped"),
+    ("receipt_date", "arrived dated actual", f"{_WHEN} arrived"),
     ("receipt_date", "arrived dated", f"{_WHEN} arrived"),
     ("receipt_date", "lead dated actual", _WHEN),
     ("receipt_date", "lead dated", _WHEN),
-    ("order_date", "dated", f"{_WHEN} entered"),
+    ("order_date", "dated", f"{_WHEN} entered buy sale"),
     ("order", "order|po id", "order po sales buy document"),
     ("line", "line|outline", "id order po"),
+    ("cancelled_quantity", "cancelled qty", _COUNT),
     ("open_quantity", "outstanding|backorder", f"{_COUNT} outstanding order"),
-    ("shipped_quantity", "shipped|arrived", f"{_COUNT} shipped arrived actual"),
+    ("shipped_quantity", "shipped|arrived", f"{_COUNT} shipped arrived actual of_products"),
     ("shipped_quantity", "lead qty", _COUNT),
     ("quantity", "ordered", f"{_COUNT} order"),
     ("quantity", "order|po qty|demand", _COUNT),
@@ -57,6 +63,7 @@ _RULES = Rules((
     ("unit", "unit", "id base"),
     ("name", "name", ""),
 ), barred="not_actual", by_kind=True)  # fmt: skip
+_POSITION = re.compile(r"|0*[1-9]\d?0?")
 _FIELDS = "order", "line", "product", "buyer"
 
 
@@ -81,6 +88,8 @@ class OrderLines:
     where: str
     notes: list[str]
     warnings: list[str]
+    other_names: tuple[dict[int, str], ...] = ()
+    """Each row's text in each further column that may name its product."""
 
     @property
     def products(self) -> list[str]:
@@ -94,13 +103,14 @@ class OrderLines:
 
     def of(self, product: str) -> "OrderLines":
         """Return one product's lines, or all if they name no product."""
+        columns = [[line.product for line in self.lines]]
+        columns += [[names[line.row] for line in self.lines] for names in self.other_names]
+        for places in filter(None, map(Names([product]).places, columns)):
+            return replace(self, lines=tuple(self.lines[index] for index in places[product]))
         if not self.products:
             return self
-        places = Names([product]).places([line.product for line in self.lines])
-        if not places:
-            cause, remedy = f"has no line for {quoted(product)}", Names(self.products).hint(product)
-            raise InputError(cause, place=self.where, remedy=remedy)
-        return replace(self, lines=tuple(self.lines[index] for index in places[product]))
+        cause, remedy = f"has no line for {quoted(product)}", Names(self.products).hint(product)
+        raise InputError(cause, place=self.where, remedy=remedy)
 
 
 def read_order_lines(source: Source, product: str | None = None) -> OrderLines:
@@ -112,12 +122,14 @@ def read_order_lines(source: Source, product: str | None = None) -> OrderLines:
         raise sheet.lacks("quantity", "the quantities ordered")
     role, sent = _date_of_leaving(sheet, log)
     ordered, shipped = sheet.days_of([placed, sent])
-    fields = {
-        name: _in_one_spelling(sheet.texts(name)) for name in _FIELDS if _has_one(sheet, name)
-    }
-    for other in ("shipped_quantity", "open_quantity", "unit"):
+    fields = _fields(sheet, ~np.isnan(ordered))
+    for other in ("shipped_quantity", "open_quantity", "cancelled_quantity", "unit"):
         sheet.column(other)
     keep = _lines(sheet, ordered, shipped, fields, log)
+    if (void := keep & sent.where(lambda text: Words.of(text).has("cancelled"))).any():
+        log.warn(f"Left out {rows_named(sent.rows[void])}, which {sent} calls cancelled.")
+        keep &= ~void
+    _check_status(sheet, keep, ~np.isnan(shipped), log)
     if (early := keep & (shipped < ordered)).any():
         remedy = f"correct it, or check {source.option('date-order')}"
         raise sent.error(f"{sent.example(early)} is before the order's date", remedy)
@@ -132,13 +144,19 @@ def read_order_lines(source: Source, product: str | None = None) -> OrderLines:
     ]
     _check_units(sheet, keep, products, log)
     if not lines:
-        raise InputError("has no order line", place=sheet.table.where, remedy="export the orders")
+        cause = "has no order line, but only drafts, returns, totals or negative quantities"
+        raise InputError(cause, place=sheet.table.where, remedy="export the orders")
     notes = [*sheet.reading()]
     if still_open := sum(line.shipped is None for line in lines):
         notes.append(f"{counted(still_open, 'line')} without a date in {sent} counted as open.")
     notes += [log.rows_left_out()] * bool(log.left_out)
     lines.sort(key=lambda line: line.row)
-    found = OrderLines(tuple(lines), role == "receipt_date", sheet.table.where, notes, log.warnings)
+    naming = sheet.candidates("product") + sheet.candidates("name") * (
+        "product" not in source.columns
+    )
+    others = tuple(dict(zip(sheet.rows, _labels(sheet, c), strict=True)) for c in naming)
+    received, where = role == "receipt_date", sheet.table.where
+    found = OrderLines(tuple(lines), received, where, notes, log.warnings, others)
     return found if product is None else found.of(product)
 
 
@@ -151,9 +169,50 @@ def _in_one_spelling(texts: list[str]) -> list[str]:
     return [firsts.setdefault(key_of(text), text) for text in texts]
 
 
-def _has_one(sheet: Sheet, role: str) -> bool:
-    """Give a label's role to the surest column; a code and a name tell lines apart equally well."""
-    return any(sheet.use(column, role) for column in sheet.candidates(role)[:1])
+def _fields(sheet: Sheet, dated: Mask) -> dict[str, list[str]]:
+    """Read each label from the surest column; a code and a name tell lines apart equally well."""
+    found = {role: sheet.candidates(role) for role in _FIELDS}
+    if found["product"][1:] and found["product"][0].where(_POSITION.fullmatch).all():
+        found["line"].append(found["product"].pop(0))  # "Item" may be a line's number.
+    headings = [c for c in sheet.table.of_kind(Kind.TEXT) if not (c.header or c.kinds[dated].any())]
+    if "product" not in sheet.source.columns:
+        found["product"] += [c for c in headings if len(set(c.only(~c.where(is_total)).texts)) > 2][
+            -1:
+        ]
+    columns = {role: sheet.use(own[0], role) for role, own in found.items() if own}
+    return {
+        role: _in_one_spelling(_labels(sheet, c) if role == "product" else sheet.texts_of(c))
+        for role, c in columns.items()
+    }
+
+
+def _labels(sheet: Sheet, column: Column) -> list[str]:
+    """Return each row's product, also where a first column names it only above its orders."""
+    texts = sheet.texts_of(column)
+    placed = sheet.column("order_date")
+    leads = placed and column.position < placed.position
+    return filled_down(texts) if leads and is_written_once(texts) else texts
+
+
+def _check_status(sheet: Sheet, keep: Mask, gone: Mask, log: ReadingLog) -> None:
+    """Point out lines whose status and date disagree, as where the date is only a planned one."""
+    if sheet.column("shipped_quantity") or sheet.column("open_quantity"):
+        return
+    for column in (c for c in sheet.table.columns if Words.of(c.header).has("status")):
+        for concept, rows, fate in (
+            ("unsent", gone, "shipped"),
+            ("shipped|arrived", ~gone, "open"),
+        ):
+            if (odd := keep & rows & column.where(partial(_says, concept))).any():
+                log.warn(
+                    f"{column} is {quoted(column.only(odd).texts[0])} in "
+                    f"{rows_named(column.rows[odd])}, which by the dates counted as {fate}."
+                )
+
+
+def _says(concept: str, label: str) -> bool:
+    words = Words.of(label)
+    return words.has(concept) and words.only(f"{concept} of_documents")
 
 
 def _date_of_leaving(sheet: Sheet, log: ReadingLog) -> tuple[str, Column]:
@@ -188,7 +247,9 @@ def _lines(
     totals |= labelled_totals(table, ~gone, alone=True)
     written = np.array([*map(bool, sheet.texts("quantity"))])
     keep: Mask = ~totals & (gone | (amounts != 0) | (~undated & written))
-    totals |= group_totals(table, amounts, keep, log) & ~gone
+    totals |= group_totals(table, amounts, keep, log) & (
+        ~gone | labelled_totals(table, keep, alone=False)
+    )
     log.leave_out(table.rows[totals], "a total")
     keep &= ~totals
     numbers, has_more = fields.get("order", [""] * count), gone | own
@@ -224,6 +285,9 @@ def _pieces(
     head, whole, left = rows[0], 0.0, 0.0
     for index in sorted(rows, key=lambda i: np.nan_to_num(shipped[i], nan=np.inf)):
         quantity, part = sheet.amount("quantity", index), sheet.amount("shipped_quantity", index)
+        if quantity and (void := sheet.amount("cancelled_quantity", index)):
+            log.warn(f"{sheet.column('cancelled_quantity')} was taken off what was ordered.")
+            quantity = max(quantity - void, part or 0)
         day = None if np.isnan(shipped[index]) else _day(shipped[index])
         repeats = in_parts and 0 < left < whole and quantity in (None, whole, left)
         if repeats and (numbered or not quantity or (part or 0) <= left):

@@ -1,5 +1,6 @@
 """Read a buyer's table of products: what each costs to hold, its transit time and its pack."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -7,7 +8,7 @@ from shared.errors import InputError
 from shared.periods import IN_A_YEAR, Period
 from shared.tables.headers import Rules
 from shared.tables.names import Names
-from shared.tables.numbers import is_piece
+from shared.tables.numbers import conversion, is_piece, is_unit, unit_in
 from shared.tables.reading_log import ReadingLog, listed, quoted
 from shared.tables.sheet import Sheet, Source, read_sheet
 from shared.tables.words import Words
@@ -15,16 +16,22 @@ from shared.tables.words import Words
 _FACTS = "holding_cost", "price", "holding_rate", "transit_time", "pack_size"
 PRODUCT_ROLES = "product", *_FACTS, "price_unit", "time_unit"
 
-_PER = "per unit item symbol currency days weeks months quarter year yearly period slot"
+_PER = "per unit item symbol currency cents days weeks months quarter year yearly period slot"
+_EACH = "per unit symbol currency item untaxed cents"
 _TIME = "lead time days weeks months hours work period slot standard buy shipped"
 
 
-def _is_per_pack(words: Words) -> bool:
-    """Whether a header is as "Bottles per case"."""
-    return len(words) == 3 and words.has("per pack") and not words.has("money|dimension|holding")
+def _guess(header: str) -> str | None:
+    """Tell "Bottles per case", and a cost or a price "per kg"."""
+    words = Words.of(header)
+    if len(words) == 3 and words.has("per pack") and not words.has("money|dimension|holding"):
+        return "pack_size"
+    unit = unit_in(header, per=True)
+    role = unit and _RULES.role(re.sub(rf"(?i)\b{unit}\b", "unit", header))
+    return role if role in ("price", "holding_cost") else None
 
 
-_RULES = Rules((
+_RULES: Rules = Rules((
     ("product", "item|barcode|listing", "id item stock"),
     ("product", "stock id", ""),
     ("name", "name", "item"),
@@ -32,16 +39,18 @@ _RULES = Rules((
     ("holding_cost", "holding", f"{_PER} cost stock"),
     ("holding_rate", "rate", "per year yearly months interest"),
     ("price_unit", "price_unit", ""),
-    ("price", "cost", "price standard buy per unit symbol currency item"),
-    ("price", "price standard|buy", "per unit symbol currency item standard buy"),
-    ("price", "price", "per unit symbol currency item"),
+    ("price", "cost", f"price standard buy {_EACH}"),
+    ("price", "price standard|buy", f"standard buy {_EACH}"),
+    ("price", "price", _EACH),
+    ("price", "price|cost pack", f"price standard buy {_EACH}"),
+    ("unit", "one_unit", "base stock"),
     ("time_unit", "lead|time|transit unit", "lead time transit"),
     ("transit_time", "transit", _TIME),
     ("transit_time", "shipped time|days|weeks", _TIME),
     ("transit_time", "lead", _TIME),
     ("pack_size", "multiple", "qty size order buy standard pack per unit demand item"),
     ("pack_size", "pack", "qty size order buy standard per unit demand item"),
-), lambda header: "pack_size" if _is_per_pack(Words.of(header)) else None)  # fmt: skip
+), _guess)  # fmt: skip
 _IN_A_YEAR = {"year|yearly": 1, "quarter": 4, "months": 12, "weeks": 52.18, "days": 365.25}
 _HIGHEST_RATE = 2
 
@@ -114,13 +123,16 @@ def read_products(source: Source, names: Iterable[str], period: Period | None) -
 
 
 def _facts(sheet: Sheet, index: int, period: Period | None, log: ReadingLog) -> ProductFacts:
-    price, rate, cost = sheet.amount("price", index), _rate(sheet, "holding_rate", index, log), None
-    if price:
-        price /= sheet.amount("price_unit", index) or 1
-    if (given := sheet.measure("holding_cost", index)) and given.unit == "%":
+    price, rate, cost = (
+        _money(sheet, "price", index, log),
+        _rate(sheet, "holding_rate", index, log),
+        None,
+    )
+    given = sheet.measure("holding_cost", index)
+    if given and given.unit == "%":
         rate = _rate(sheet, "holding_cost", index, log)
     elif given:
-        cost = sheet.amount("holding_cost", index)
+        cost = _money(sheet, "holding_cost", index, log)
         if times := _times_a_year(sheet, "holding_cost", given.unit):
             if period is None:
                 cause = "is for a length of time, but the history does not show that of a slot"
@@ -129,11 +141,38 @@ def _facts(sheet: Sheet, index: int, period: Period | None, log: ReadingLog) -> 
         else:
             log.note(f"{sheet.column('holding_cost')} is taken to be for one {period or 'period'}.")
     pack = sheet.measure("pack_size", index)
-    if pack and pack.unit and not is_piece(pack.unit):
+    if pack and not (is_piece(pack.unit) or Words.of(pack.unit).only("per pack demand")):
         raise sheet.refusal("pack_size", index, "has a unit", "give it in the history's units")
     transit, size = _transit(sheet, index, period, log), sheet.amount("pack_size", index) or None
     facts = ProductFacts(cost, price, rate, transit, size, period)
     return ProductFacts(facts.cost_at(None), price, rate, transit, size, period)
+
+
+def _money(sheet: Sheet, role: str, index: int, log: ReadingLog) -> float | None:
+    """Return a price or a cost for one unit, where it is given for a hundred, a case or a tonne."""
+    amount, given, column = (
+        sheet.amount(role, index),
+        sheet.measure(role, index),
+        sheet.column(role),
+    )
+    if not (amount and given and column):
+        return amount
+    if re.match(r"(?i)(c|ct|cents?|p|pence|¢)\b", given.unit):
+        raise sheet.refusal(role, index, "has a suffix that is no currency", "write it out")
+    per = sheet.texts("price_unit")[index] * (role == "price")
+    if Words.of(f"{column.header} {given.unit} {per}").has("pack"):
+        if not (size := sheet.amount("pack_size", index)):
+            raise sheet.refusal(role, index, "is for a pack of unknown size", "give a pack size")
+        return amount / size
+    if per and not is_unit(per):
+        amount /= sheet.amount("price_unit", index) or 1
+    unit = unit_in(f"{given.unit} {column.header} per {per}", per=True)
+    own = sheet.texts("unit")[index] if unit else ""
+    if unit and (factor := conversion(own, unit)):
+        return amount * factor
+    if unit:
+        log.warn(f"{column} is for one {unit}, which was taken to be what demand is counted in.")
+    return amount
 
 
 def _times_a_year(sheet: Sheet, role: str, unit: str) -> float | None:

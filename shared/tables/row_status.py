@@ -6,6 +6,7 @@ A status, a kind of document or a flag is obeyed:
     Confirmed    Invoice         no          counts
     Draft        Transfer        yes         does not
                  Credit memo                 is a return
+                 Purchase                    does not count beside sales
 
 A label decides only in a column that is plainly about that, for "Draft" may be a kind of beer.
 """
@@ -27,6 +28,11 @@ _NO_ORDER = "no order"
 _NO = re.compile(r"0([.,]0*)?|n|no|f|false|falsch|faux|falso|nein|non|nao|nee|onwaar")
 _YES = re.compile(r"-?1([.,]0*)?|[yxjt✓✔]|yes|true|wahr|vrai|verdadero|vero|ja|oui|si|sim|waar")
 _VOID = "unplaced|moved|cancelled"
+_FLAGS = "approved cancelled unplaced moved trial credit"
+_KINDS = {
+    "unplaced|moved": "void", "cancelled": "cancelled", "credit": "return", "sent_back": "doubtful",
+    "placed": "placed",
+}  # fmt: skip
 
 
 def is_yes(text: str) -> bool:
@@ -45,12 +51,18 @@ def is_marked(text: str) -> bool:
 
 
 def order_signs(
-    columns: list[Column], quantities: Floats, log: ReadingLog, *, all_void: bool = False
+    columns: list[Column],
+    quantities: Floats,
+    log: ReadingLog,
+    *,
+    all_void: bool = False,
+    buying: bool = False,
 ) -> Floats:
     """Return 1 for each row that counts as it stands, 0 for one that is no order, -1 for a return.
 
     A row whose quantity runs against the others' already undoes an order, and counts as it stands.
     A file in which no row is an order is taken to have been meant, unless it may be `all_void`.
+    Where purchases and sales are mixed, the sales are the orders, unless one is `buying`.
     """
     usual = quantities * (1 if (quantities > 0).sum() >= (quantities < 0).sum() else -1)
     signs, said = np.ones(len(quantities)), len(log.warnings)
@@ -58,7 +70,7 @@ def order_signs(
         if (flagged := _flagged(column, usual, log)) is not None:
             signs *= flagged
         elif column.kind == Kind.TEXT and len(column.cells) <= _MOST_LABELS:
-            signs *= _labelled(column, usual, log)
+            signs *= _labelled(column, usual, log, buying=buying)
     if not (all_void or signs.any()):
         del log.warnings[said:]
         log.left_out.pop(_NO_ORDER, None)
@@ -68,77 +80,121 @@ def order_signs(
 
 
 def is_about_rows(column: Column) -> bool:
-    """Whether all of a column's labels are statuses or kinds of document that are obeyed."""
+    """Whether a column is a flag that is obeyed, or a status of which `order_signs` tells."""
     if len(column.cells) > _MOST_LABELS:
         return False
-    kinds = {_kind(text) for text in map(text_of, column.cells) if text}
-    return "placed" in kinds and None not in kinds
+    kinds = set(_kinds(column).values())
+    return bool(_flag_of(column)) or ("placed" in kinds and None not in kinds)
 
 
-def _flagged(column: Column, usual: Floats, log: ReadingLog) -> Mask | None:
-    """Mark the rows that count, if the column is a flag such as "Cancelled" or "Confirmed"."""
+def _flag_of(column: Column) -> str | None:
+    """Return what a header such as "Is draft" or "Reason for rejection" marks its rows as."""
     words = Words.of(column.header)
-    if not words.only(f"{_VOID} approved of_flags") or not words.has(f"{_VOID}|approved"):
+    kind = next((kind for kind in _FLAGS.split() if words.has(kind)), None)
+    return kind if words.only(f"{_FLAGS} of_flags reason") else None
+
+
+def _flagged(column: Column, usual: Floats, log: ReadingLog) -> Floats | None:
+    """Judge each row, if the column is a flag such as "Cancelled" or "Confirmed"."""
+    if not (kind := _flag_of(column)):
         return None
-    if words.has("approved"):
+    if kind == "approved":
         out = column.where(is_no)
-    elif words.has("cancelled") and column.kind == Kind.DATE:
+    elif kind == "cancelled" and column.kind == Kind.DATE:
         out = column.kinds == Kind.DATE
+    elif kind == "cancelled" and Words.of(column.header).has("reason"):
+        out = column.where(is_marked) & (column.kinds != Kind.UNKNOWN)
     else:
         out = column.where(lambda text: is_yes(text) or Words.of(text).has(_VOID))
     is_flag = column.kind == Kind.DATE or column.where(is_marked).sum() <= max(
         out.sum(), column.where(is_yes).sum()
     )
-    if not is_flag:
-        if words.has("cancelled"):
+    if not is_flag or (kind == "credit" and column.kind != Kind.TEXT):  # Returns may be counted.
+        if kind == "cancelled":
             log.warn(f"{column} was not obeyed, since it is no flag; delete any cancelled rows.")
         return None
-    if words.has("cancelled") and not (usual[out] > 0).any():
+    if kind in {"cancelled", "credit"} and not (usual[out] > 0).any():
         return None
-    return ~_left_out(
-        column, out, f"{column} is {quoted(*column.only(out).texts[:1] or [''])}", log
-    )
+    label = f"{column} is {quoted(*column.only(out).texts[:1] or [''])}"
+    if kind == "credit":
+        return _returned(column, out & (usual > 0), label, log)
+    return np.where(_left_out(column, out, label, log), 0.0, 1.0)
 
 
-def _labelled(column: Column, usual: Floats, log: ReadingLog) -> Floats:
+def _labelled(column: Column, usual: Floats, log: ReadingLog, *, buying: bool) -> Floats:
     """Judge each row by a label such as "Draft", "Stock transfer" or "Credit memo"."""
     header, signs = Words.of(column.header), np.ones(len(usual))
     if column.meaning in {"product", "heading"} or header.has("payment"):
         return signs
-    kinds = {text: _kind(text) for text in map(text_of, column.cells) if text}
-    is_status = header.has("status") and sorted(header) != ["state"]  # That may be Iowa.
+    kinds, is_status = _kinds(column, buying=buying), _is_status(header)
     sure = is_status or "placed" in kinds.values()
-    unknown = []
+    unknown, counted = list[str](), list[str]()
     for text, kind in kinds.items():
         rows, label = column.where(text.__eq__), f"{column} is {quoted(text)}"
-        if kind == "placed" or (kind != "void" and not (usual[rows] > 0).any()):
+        if kind != "void" and not (usual[rows] > 0).any():
             continue
-        if kind in {"void", "cancelled"} and sure:
+        if kind in {"void", "cancelled", "other way"} and sure:
             signs[_left_out(column, rows, label, log)] = 0
         elif kind == "return" and sure and not rows.all():
-            signs[rows & (usual > 0)] = -1
-            log.warn(f"{label} in {rows_named(column.rows[rows])}, so those count as returns.")
-        elif kind or Words.of(text).has("cancelled|credit|sent_back"):
+            signs *= _returned(column, rows & (usual > 0), label, log)
+        elif kind != "placed" and (kind or Words.of(text).has("cancelled|credit|sent_back")):
             log.warn(
                 f"{label} in {rows_named(column.rows[rows])}, but a positive quantity counts as "
                 "an order; if it is a return or no order, make it negative or delete the row."
             )
         else:
-            unknown.append(quoted(text))
-    if unknown and len(kinds) > 1 and (is_status or (sure and header.has("type"))):
+            (counted if kind else unknown).append(text)
+    is_type = sure and header.has("type") and not is_status
+    if is_type and len({Words.of(text).has("order") for text in counted}) > 1:
+        unknown += counted  # An order and its invoice are one sale.
+    if unknown and len(kinds) > 1 and (is_status or is_type):
         log.warn(
-            f"Rows count as orders where {column} is {listed(unknown)}; delete any that are none."
+            f"Rows count as orders where {column} is {listed([*map(quoted, unknown)])}; "
+            "delete any that are none, or that repeat another."
         )
     return signs
 
 
-def _kind(label: str) -> str | None:
-    words = Words.of(label)
-    kinds = {"unplaced|moved": "void", "cancelled": "cancelled", "credit": "return"}
-    kinds |= {"sent_back": "doubtful", "placed": "placed"}
-    if not words.only(f"{' '.join(kinds)} of_documents"):
+def _is_status(header: Words) -> bool:
+    return header.has("status") and sorted(header) != ["state"]  # That may be Iowa.
+
+
+def _kinds(column: Column, *, buying: bool = False) -> dict[str, str | None]:
+    """Return what each label says of its rows. Of goods in and goods out, only one way counts."""
+    header, labels = Words.of(column.header), {t: Words.of(t) for t in map(text_of, column.cells)}
+    labels.pop("", None)
+    kinds = {text: _kind(words, header) for text, words in labels.items()}
+    plain = {t: w for t, w in labels.items() if w.only("inward outward order of_documents")}
+    ins = [text for text, words in plain.items() if words.has("inward") > words.has("outward")]
+    outs = [text for text, words in plain.items() if words.has("outward")]
+    if ins and outs and (header.has("type") or header.has("inward outward")):
+        # Beside "Invoice" alone, a "Receipt" may be a sale over the counter.
+        sure = any(plain[text].has("issued|buy") for text in ins + outs)
+        kinds |= dict.fromkeys(ins if buying else outs, "placed")
+        kinds |= dict.fromkeys(outs if buying else ins, "other way" if sure else "doubtful")
+    return kinds
+
+
+def _kind(words: Words, header: Words) -> str | None:
+    """Under "Status" or "Type" one word may tell, as in "Void by phone"; elsewhere all must."""
+    kind = next((kind for concepts, kind in _KINDS.items() if words.has(concepts)), None)
+    if kind == "void" and (words.has("payment") or "paid" in words):  # As by bank transfer.
         return None
-    return next((kind for concepts, kind in kinds.items() if words.has(concepts)), None)
+    if kind == "cancelled" and words & {"partially", "partly", "partial"}:
+        return "doubtful"
+    if words.only(f"{' '.join(_KINDS)} of_documents"):
+        return kind
+    if words.has("not"):
+        return None
+    if _is_status(header):  # "Return requested" may tell of a true order.
+        return "doubtful" if kind == "return" or (kind == "void" and words.has("placed")) else kind
+    return kind if header.has("type") and not header.has("item|buyer") else None
+
+
+def _returned(column: Column, rows: Mask, why: str, log: ReadingLog) -> Floats:
+    """Say that some rows are returns, and return each row's sign."""
+    log.warn(f"{why} in {rows_named(column.rows[rows])}, so those count as returns.")
+    return 1.0 - 2 * rows
 
 
 def _left_out(column: Column, rows: Mask, why: str, log: ReadingLog) -> Mask:
@@ -189,6 +245,14 @@ def group_totals(table: Table, amounts: Floats, keep: Mask, log: ReadingLog) -> 
     for rows in (named & gap for gap in gaps if not gap[~named].any()):
         summing = rows.any() and sums_of_neighbours(amounts, rows, table.rows)
         found |= summing & (np.sum(summing) > max(1, MOST * rows.sum()))
+    if (doubtful := labelled_totals(table, named & ~found, alone=True)).any():
+        if found.any():  # As with an average below the totals.
+            found |= doubtful
+        else:
+            log.warn(
+                f"Counted {rows_named(table.rows[doubtful])}, which may be called a total but is "
+                "not the sum of other rows; delete it if it is no order."
+            )
     if (unnamed := found & ~named).any():
         log.warn(f"Left out {rows_named(table.rows[unnamed])}: each is the sum of its group.")
     totals[keep] = found

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,14 @@ from shared.tables.cells import Kind, text_of
 from shared.tables.dates import SERIALS, read_dates
 from shared.tables.headers import TOP_ROWS, Rules, header_row
 from shared.tables.names import Names
-from shared.tables.numbers import conversion, is_piece, read_numbers, rough_numbers
+from shared.tables.numbers import (
+    conversion,
+    in_thousands,
+    is_piece,
+    read_numbers,
+    rough_numbers,
+    unit_in,
+)
 from shared.tables.opening import read_grids
 from shared.tables.reading_log import ReadingLog, listed, quoted, rows_named
 from shared.tables.table import Column, Grid, Table
@@ -25,10 +33,13 @@ from shared.tables.words import Words, folded
 
 _NONE = "none"
 _SUFFIX = re.compile(r"(.*\d) ?(%|[^\W\d][^\d]*|[$€£]? ?/ ?[^\W\d]+)")
-_PER_MANY = re.compile(r"(?i)(?:\b(?:per|pro|je|par|por)|/) ?(1[0,. ]*0)\b")
+_PER_MANY = re.compile(
+    r"(?i)(?:(?<![a-z])(?:per|pro|je|par|por)|/)[ _]?(?:(1[0,. ]*0)|1?(k|tsd|thousand|hundred))\b"
+)
+_NOTHING = re.compile(r"(?i)[-–— ]*|not stocked")
 _FEWEST_METADATA_ROWS = 3
-_MULTIPLES = {"k": 1e3, "tsd": 1e3, "thousand": 1e3, "mio": 1e6, "million": 1e6}
-_THOUSANDS = re.compile(r"(?i)\b(in )?thousands\b|\((in |x ?)?('|1[,.]?)?000s?\)|\btsd\b")
+_MULTIPLES = {"hundred": 100, "k": 1e3, "tsd": 1e3, "thousand": 1e3, "mio": 1e6, "million": 1e6}
+_CENTS = re.compile(r"(?i)(?<!/)(?<!per )(?<![a-z])(cents|pence|ct)(?![a-z])|¢")
 _NO_DAY = re.compile(
     r"(?i)[-0./: ]*$|\D+$|.*\b(2[2-9]|[3-9]\d)99(\b|1231)|.*\b(1899|1900|1753|0001)\b"
 )
@@ -140,6 +151,9 @@ class Sheet:
         found = [column for column in self.candidates(role) if column not in self.used]
         if even_empty and not found and role not in self.source.columns:
             found = [c for c in self.table.columns if self.role(c) == role]
+        if role in _SUMMABLE:  # A column of zeros is no rival to one as sure.
+            found.sort(key=lambda c: (self._rank(c), _is_nought(c)))
+            found[1:] = [column for column in found[1:] if not _is_nought(column)]
         rivals = [
             c for c in found if self._rank(c) == self._rank(found[0]) and c.texts != found[0].texts
         ]
@@ -231,9 +245,13 @@ class Sheet:
                 f"{self.column(role)} has figures in {quoted(found.unit)}, which was taken to be "
                 "the unit that demand is counted in."
             )
+        if not (found and (column := self.column(role))):
+            return ""
+        if Words.of(column.header).has("pack"):
+            log.warn(f"{column} counts packs, which were taken to be what demand is counted in.")
         columns = self.candidates("unit")[:1]
         own = self.texts_of(self.use(columns[0], "unit"))[index] if columns else ""
-        return (found.unit or own) if found else ""
+        return found.unit or unit_in(column.header) or own
 
     def first_unit(self, role: str, rows: list[int], log: ReadingLog) -> str:
         """Return the first unit that some rows give a count in."""
@@ -356,9 +374,9 @@ class Sheet:
             values[numeric] = read_numbers(
                 bare.only(numeric), self.table.columns, self.source.decimal, ReadingLog()
             )
-        per = _PER_MANY.search(column.header)
-        values /= int(re.sub(r"\D", "", per[1])) if per else 1
-        values *= 1000 if _THOUSANDS.search(column.header) and not per else 1
+        if (scale := _scale(column.header)) != 1:
+            self.notes.append(f"The figures under {column} were multiplied by {scale:g}.")
+            values *= scale
         found: list[Dimensioned | None] = []
         for row, text, value, match in zip(self.rows, texts, values.tolist(), matches, strict=True):
             unit = match[2].strip() if match else ""
@@ -370,7 +388,7 @@ class Sheet:
                         f"and likewise any other such figure under {column}."
                     )
                 value, unit = value * times, rest
-            found.append(Dimensioned(value, unit) if text.strip("-–— ") else None)
+            found.append(Dimensioned(value, unit) if not _NOTHING.fullmatch(text) else None)
         return found
 
     def _without_metadata(self, table: Table) -> Table:
@@ -386,6 +404,32 @@ class Sheet:
             return table
         self.notes.append(f"Left out {rows_named(table.rows[:count])}, which describe the columns.")
         return table.only(np.arange(len(marks)) >= count)
+
+
+def is_written_once(texts: list[str]) -> bool:
+    """Whether no label is repeated in the next row, as where each stands for those below it."""
+    return not any(one and one == other for one, other in pairwise(texts))
+
+
+def filled_down(texts: list[str]) -> list[str]:
+    """Give each empty cell the label above it."""
+    return list(accumulate(texts, lambda above, own: own or above, initial=""))[1:]
+
+
+def _is_nought(column: Column) -> bool:
+    return column.kind == Kind.NUMBER and not np.nan_to_num(rough_numbers(column)).any()
+
+
+def _scale(header: str) -> float:
+    """Return what turns a heading's figures into those of one unit.
+
+    >>> [_scale(header) for header in ("Price/1k", "Qty (000s)", "Cost in cents per 100")]
+    [0.001, 1000.0, 0.0001]
+    """
+    scale = 0.01 if _CENTS.search(header) and Words.of(header).has("money") else 1.0
+    if per := _PER_MANY.search(header):
+        return scale / (int(re.sub(r"\D", "", per[1])) if per[1] else _MULTIPLES[per[2].lower()])
+    return scale * 1000 if in_thousands(header) else scale
 
 
 def read_sheets(source: Source, rules: Rules) -> list[Sheet]:
@@ -429,16 +473,34 @@ def _table(
     header = header_row(grid, rows[:TOP_ROWS].tolist(), known)
     if header is None:
         return None
+    names, header = _headers(grid, header, known)
     body = rows[(rows > header) & (grid.codes[rows] != grid.codes[header]).any(axis=1)]
     grid.check_widths(header, body)
     columns = [
         Column.of(grid, at, name, body)
-        for at, name in enumerate(grid.texts(header))
+        for at, name in enumerate(names)
         if name or kinds[body, at].any()
     ]
     if hidden := np.intersect1d(grid.hidden, body + 1).astype(int).tolist():
         notes = [*notes, f"Read {rows_named(hidden)} too, which the sheet has hidden."]
     return Table(grid.where, columns, sheet, notes) if len(body) else None
+
+
+def _headers(grid: Grid, row: int, known: Callable[[str], object]) -> tuple[list[str], int]:
+    """Return the headings and their last row. Two rows are joined if more are then known.
+
+    Item   Quantity             Value
+           On hand   On order   On hand
+    """
+    found = [(grid.texts(row), row)]
+    for last in {row, row + 1} - {0, len(grid.codes)}:
+        upper, lower = grid.texts(last - 1), grid.texts(last)
+        spans = any(own and not group for group, own in zip(upper, lower, strict=True))
+        worded = np.isin(grid.kinds[grid.codes[last - 1 : last + 1]], (Kind.EMPTY, Kind.TEXT)).all()
+        if spans and worded and sum(map(bool, upper)) > 1 < sum(bool(known(t)) for t in lower if t):
+            pairs = zip(filled_down(upper), upper, lower, strict=True)
+            found.append(([f"{g} {own}".strip() if own else top for g, top, own in pairs], last))
+    return max(found, key=lambda one: len({name for name in one[0] if name and known(name)}))
 
 
 def best_sheet(sheets: list[Sheet], roles: tuple[str, ...]) -> Sheet:

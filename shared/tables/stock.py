@@ -13,21 +13,23 @@ A fault in an item's rows is kept for that item, so that it stops no other.
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from itertools import accumulate, groupby, pairwise, product
+from itertools import groupby, product
 from typing import NamedTuple
 
 import numpy as np
 
 from shared.arrays import Floats
+from shared.contracts.term import today
 from shared.errors import InputError
 from shared.tables.cells import Kind
 from shared.tables.headers import Rules
 from shared.tables.names import Names
-from shared.tables.reading_log import ReadingLog, counted, listed, quoted, rows_named
-from shared.tables.row_status import is_marked, is_yes, order_signs
-from shared.tables.sheet import NoRowsError, Sheet, Source, read_sheet
+from shared.tables.reading_log import Mask, ReadingLog, counted, listed, quoted, rows_named
+from shared.tables.row_status import is_marked, is_no, is_yes, order_signs
+from shared.tables.sheet import NoRowsError, Sheet, Source, filled_down, is_written_once, read_sheet
 from shared.tables.table import Column
 from shared.tables.words import Words, is_total, vocabulary, words_of
 
@@ -42,7 +44,7 @@ _KEYS = (
     ("name", "name", "item child"),
     ("owner", "parent", "item id name"),
     ("buyer", "buyer", "id name"),
-    ("place", "place", "id name stock"),
+    ("place", "place", "id name stored"),
     ("unit", "one_unit", "id base stock item order unit"),
     ("status", "status|type", "status type stock item quality lot order line"),
 )
@@ -60,11 +62,11 @@ def _guess(header: str) -> str | None:
 
 
 _STOCK_RULES = Rules((
-    ("backorder", "backorder", f"{_COUNT} buyer demand order"),
-    ("reserved", "reserved", f"{_COUNT} stock"),
+    ("backorder", "backorder", f"{_COUNT} buyer demand order place"),
+    ("reserved", "reserved", f"{_COUNT} stock place"),
     ("reserved", "order sale|buyer", _COUNT),
     *_KEYS,
-    ("on_order", "order|awaited", f"{_COUNT} order awaited buy stock make work"),
+    ("on_order", "order|awaited", f"{_COUNT} order awaited buy stock make work place"),
     ("on_order", "po demand|on", f"{_COUNT} buy"),
     ("on_hand", "stock", f"{_COUNT} held"),
     ("lot", "lot|multiple|serial", "id lot multiple serial"),
@@ -77,10 +79,12 @@ _STOCK_RULES = Rules((
 _ORDER_RULES = Rules((
     *_KEYS,
     ("received_on", "arrived dated", "arrived actual item"),
-    ("open", "outstanding|backorder", f"{_COUNT} order buy outstanding to arrived"),
+    ("open", "outstanding|backorder demand", f"{_COUNT} order buy outstanding to arrived"),
+    ("open", "backorder", "outstanding"),
+    ("open", "outstanding", f"{_COUNT} order buy to arrived"),
     ("open", "qty to arrive", ""),
     ("open", "still to", "qty arrive arrived"),
-    ("received", "arrived|shipped", f"{_COUNT} to"),
+    ("received", "arrived|shipped", f"{_COUNT} arrived shipped to"),
     ("quantity", "demand|ordered|awaited", f"{_COUNT} order ordered awaited buy po make"),
     ("quantity", "order on", _COUNT),
 ), barred="not_actual", by_kind=True)  # fmt: skip
@@ -247,18 +251,14 @@ class _Rows:
             repeats = len(column.cells) < len(column.rows) or sheet.role(self.key) == "stage"
             if column != self.key and repeats and any(map(products.find, column.texts)):
                 texts = sheet.texts_of(sheet.use(column, "product"))
-                if not any(
-                    one and one == other for one, other in pairwise(texts)
-                ):  # It is written once.
-                    return list(accumulate(texts, _or_above))
-                return texts
+                return filled_down(texts) if is_written_once(texts) else texts
         return None
 
     def _keys(self) -> list[str]:
         """Return each row's item, filling in one that is written only above or on its first row."""
         sheet = self.sheet
         keys, nameless = list(sheet.texts_of(self.key)), []
-        once = not any(one and one == other for one, other in pairwise(keys))
+        once = is_written_once(keys)
         naming = [sheet.texts_of(c) for role in ("item", "name") for c in sheet.candidates(role)]
         labels, head = [sheet.texts_of(column) for column in self.labels], 0
         for index, key in enumerate(keys):
@@ -282,10 +282,6 @@ def _places(names: Names, texts: list[str] | None) -> dict[str, set[int]]:
         return {}
     found = {name: set(rows) for name, rows in names.places(texts).items()}
     return found | {"": {index for index, text in enumerate(texts) if not text}}
-
-
-def _or_above(above: str, own: str) -> str:
-    return own or above
 
 
 class _Report(_Rows):
@@ -332,7 +328,12 @@ class _Report(_Rows):
         if any(not Words.of(column.header).any_known for column in numeric):
             error = sheet.lacks("on_order", "the stock on order")
             raise error.advising(f"{error.remedy}. If there is none, give on_order=none")
-        self.log.warn(f"{said} Anything on its way would be ordered again; see --open-orders.")
+        said += " Anything on its way would be ordered again; see --open-orders"
+        unread = [column for column in numeric if not (sheet.role(column) or column.header == "")]
+        unread = [c for c in unread if not Words.of(c.header).has("money|limit|not_actual|id")]
+        self.log.warn(
+            said + f", or {sheet.advice('on_order')} for {listed(unread)}" * bool(unread) + "."
+        )
 
     def unit(self, item: Item) -> str:
         """Return the unit that an item is counted in, if the table gives one."""
@@ -357,6 +358,10 @@ class _Report(_Rows):
                 f"No stock is taken to be on hand in {rows_named(empty)}, which give none."
             )
         self._check_one_day(rows, name)
+        if old := [sheet.rows[i] for i in rows if self._expired[i] and not self._state(i)]:
+            self.log.warn(
+                f"The stock in {rows_named(old)} is past its expiry date, but was counted."
+            )
         self.added += [name] * (len(rows) > 1)
         if sheet.column("on_order") and not any(sheet.texts("on_order")[index] for index in rows):
             self.log.note(f"Where {sheet.column('on_order')} is empty, nothing is on order.")
@@ -385,28 +390,49 @@ class _Report(_Rows):
         return Names(key for key in dict.fromkeys(self.keys) if key and not self.known.find(key))
 
     @cached_property
-    def _telling(self) -> list[Column]:
-        """The columns that may say that stock cannot be used, or has not come."""
+    def _expired(self) -> Mask:
         sheet = self.sheet
-        flags = [
-            c
-            for c in sheet.table.columns
-            if _is_a_block(c) and "status" not in sheet.source.columns
-        ]
-        return flags + sheet.candidates("status") + sheet.candidates("place")
+        columns = [c for c in sheet.table.of_kind(Kind.DATE) if Words.of(c.header).has("expiry")]
+        with suppress(InputError):  # A date that cannot be read changes no count.
+            if columns:
+                return sheet.days_of(columns[:1])[0] < today(local=True).toordinal()
+        return np.zeros(len(sheet.rows), bool)
+
+    @cached_property
+    def _telling(self) -> dict[Column, list[str]]:
+        """For each column that may say that stock cannot be used or has not come, what it says.
+
+        A place may be written only on its first row, or as a heading among the items.
+        """
+        sheet = self.sheet
+        flags = [c for c in sheet.table.columns if _is_a_flag(c, "blocked|nettable")]
+        columns = flags * ("status" not in sheet.source.columns) + sheet.candidates("status")
+        found = {column: sheet.texts_of(column) for column in columns}
+        for column in sheet.candidates("place"):
+            texts = sheet.texts_of(column)
+            once = column.position < self.key.position and is_written_once(texts)
+            found[column] = filled_down(texts) if once else texts
+        heads = [key * (not self._has_figure(index)) for index, key in enumerate(self.keys)]
+        if any(heads):
+            found[self.key] = [
+                text * Words.of(text).only("blocked awaited place stock filler")
+                for text in filled_down(heads)
+            ]
+        return found
 
     def _state(self, index: int) -> str | None:
         """Say whether a row's stock is "blocked", or still "awaited"."""
         sheet = self.sheet
-        for column in self._telling:
-            text, role = sheet.texts_of(column)[index], sheet.role(column) or "status"
+        for column, texts in self._telling.items():
+            text, role = texts[index], sheet.role(column) or "status"
             words = Words.of(column.header if is_yes(text) else text)
+            barred = is_no(text) and _is_a_flag(column, "nettable")
             label = f"{column} is {quoted(text)}"
             sheet.used.setdefault(column, role)
-            if words.has("blocked") and not words.has("not"):
+            if barred or (words.has("blocked") and not words.has("not")):
                 self.log.warn(f"Stock was left out where {label}.")
                 return "blocked"
-            if words.has("awaited|order") and words.only("awaited order stock filler"):
+            if words.has("awaited|order") and words.only("awaited order stock place filler"):
                 self.log.warn(f"Stock counts as on order where {label}.")
                 return "awaited"
             if (
@@ -476,10 +502,10 @@ class _Report(_Rows):
         return rows
 
 
-def _is_a_block(column: Column) -> bool:
-    """Whether a column is a flag such as "Blocked"."""
+def _is_a_flag(column: Column, concepts: str) -> bool:
+    """Whether a column is a flag such as "Blocked" or "Closed"."""
     words = Words.of(column.header)
-    return words.has("blocked") and words.only("blocked of_flags") and column.kind == Kind.TEXT
+    return words.has(concepts) and words.only(f"{concepts} of_flags") and column.kind == Kind.TEXT
 
 
 class _OpenOrders(_Rows):
@@ -493,10 +519,14 @@ class _OpenOrders(_Rows):
         super().__init__(sheet, items, [self.role], ReadingLog(warnings=log.warnings))
         spare = [column for column in sheet.table.columns if column not in sheet.used]
         spare = [column for column in spare if sheet.role(column) not in {"name", "item", "place"}]
-        self.open = order_signs(spare, np.ones(len(sheet.rows)), self.log, all_void=True) > 0
+        self.open = (
+            order_signs(spare, np.ones(len(sheet.rows)), self.log, all_void=True, buying=True) > 0
+        )
         closed = np.zeros_like(self.open)
         for column in sheet.candidates("status"):
             closed |= sheet.use(column, "status").where(_is_closed)
+        for column in (column for column in spare if _is_a_flag(column, "closed")):
+            closed |= sheet.use(column, "status").where(is_yes)
         if self.role == "quantity" and not sheet.column("received"):
             closed |= np.array([*map(is_marked, sheet.texts("received_on"))])
         self.log.leave_out(sheet.table.rows[closed & self.open], "closed")

@@ -39,13 +39,14 @@ _VOCABULARY = {
     "parent": """parent assembly assy asm father header finished fg tmpl template top higher
         baugruppe übergeordnet übergeordnete übergeordneter übergeordnetes ober kopf eltern vater
         erzeugnis père composé ensemble assemblage padre conjunto ensamble pai assieme ouder hoofd
-        samenstelling moder nadrzędny родитель сборка изделие 父 母 親""",
+        samenstelling moder nadrzędny родитель сборка изделие 父 母 親 next nha immediate""",
     "child": """component components comp child ingredient input raw sub komponente bestandteil
         unter kind idnrk composant composants enfant fils componente componentes hijo filho figlio
-        insumo onderdeel komponent składnik компонент 子""",
+        insumo onderdeel komponent składnik компонент 子 member zutat""",
     "stage": "stage stages étape etapa fase",
     "line": "line lines zeile ligne línea riga regel",
-    "bom": "bom bill stückliste nomenclature distinta stuklijst",
+    "bom": """bom bill stückliste nomenclature distinta stuklijst recipe formula rezept rezeptur
+        recette receta ricetta""",
     # Keys and labels.
     "code": """id ids no nr num number nbr code ref reference key pn # nº nummer numéro référence
         número código codice numer kod код номер 编码 编号 代码 番 番号 コード""",
@@ -67,27 +68,32 @@ _VOCABULARY = {
     "level": """level lvl lev depth indent stufe ebene niveau nivel livello nivå poziom уровень
         层级 レベル""",
     "outline": "outline wbs position pos find seq sequence hierarchy gliederung posición repère",
-    "status": "status state active lifecycle aktiv actif statut activo estado ativo attivo stato",
+    "status": """status state active lifecycle aktiv actif statut activo estado ativo attivo stato
+        situação situación état stan""",
     "obsolete": "obsolete inactive expired discontinued deleted archived inaktiv gelöscht",
     "phantom": "phantom dummy fantôme fantasma fantoom",
-    "type": "type structure category typ art tipo",
+    "type": """type structure category typ art tipo soort rodzaj direction movement bewegung
+        belegart""",
     "alternative": """alt alternate alternates alternative alternatives alternativ substitute
-        substitutes substitution subst ausweich alternatif alternativo sustituto sostituto alpgr""",
+        substitutes substitution subst ausweich alternatif alternativo sustituto sostituto alpgr
+        ersatz substitut""",
     "primary": "primary preferred main principal haupt bevorzugt",
     "rank": """rank ranking priority prio preference rang rangfolge priorität priorité prioridad
         alprf""",
     "chance": "+probable usage einsatz share percent %",
     "probable": "probability wahrscheinlichkeit ewahr",
-    "instead": "for to of für pour",
+    "instead": "for to of für pour para",
     "measure": "uom um uofm measure",
     "grouping": "group grp set gruppe groupe grupo gruppo groep",
     "fitted": """fit fitted populate populated population place placed mount mounted install
         installed stuff stuffed load loaded assemble assembled include included bestückt bestücken
-        bestückung monté montado montato""",
+        bestückung monté montado montato stuffing mounting montage montaje""",
     "not": "not no non dont don un nicht sin",
     "unfitted": """dnp dni dnf dnm dnl dns nofit nopop noload unfitted unpopulated unmounted omit
         omitted exclude excluded unbestückt""",
     "optional": "optional option optionnel opcional opzionale wahlweise",
+    "variant": "variant variants variante config configuration basis fixed fixe",
+    "remark": "note notes comment comments remark remarks bemerkung hinweis remarque",
     "output": "byproduct byproducts coproduct coproducts nebenprodukt kuppelprodukt subproducto",
     "mpn": "mpn",
     "maker": "manufacturer mfr mfg hersteller",
@@ -99,12 +105,17 @@ _VOCABULARY = {
     "unplaced": """draft drafts quotation quotations quote quotes quoted estimate estimates offer
         proforma unconfirmed abandoned entwurf angebot brouillon devis borrador presupuesto
         cotización oferta rascunho orçamento cotação bozza preventivo offerta offerte concept utkast
-        offert szkic черновик 見積 草稿 报价""",
+        offert szkic черновик 見積 草稿 报价 rfq opportunity rahmenvertrag anfrage""",
     "moved": """transfer transfers transferred adjustment umlagerung umbuchung transfert traslado
-        traspaso transferencia trasferimento overboeking перемещение 调拨""",
+        traspaso transferencia trasferimento overboeking перемещение 调拨 adjust adjmt adjustments
+        inventur korrektur ajuste ajustement rettifica przesunięcie intercompany""",
+    "trial": "test",
     "cancelled": """cancelled canceled cancel cancellation void voided rejected declined deleted
         storno storniert abgesagt abgelehnt annulé annulée cancelado cancelada anulado anulada
-        annullato geannuleerd anulowane отменен 取消 キャンセル""",
+        annullato geannuleerd anulowane отменен 取消 キャンセル rejection deletion abgebrochen
+        absage löschkennzeichen annulation annulled cancelación anulación anulowany annullata
+        makulerad""",
+    "reason": "reason grund motif motivo indicator kennzeichen for",
     "credit": "return returns credit refund rma retoure gutschrift retour avoir devolución возврат",
     "sent_back": "returned refunded",
     "approved": "confirmed approved posted bestätigt confirmé confirmado confermato",
@@ -113,19 +124,31 @@ _VOCABULARY = {
         open released processing picked packed backorder backordered booked accepted received
         receipt issue active ok auftrag rechnung verkauf geliefert versandt offen abgeschlossen
         erledigt lieferung commande facture facturé livré livrée vente pedido factura venta
-        entregado enviado ordine fattura consegnato factuur geleverd""",
+        entregado enviado ordine fattura consegnato factuur geleverd unshipped servido facturado
+        faturado faktura zamówienie verkooporder bestellung""",
+    "inward": """in inbound receipt receipts purchase purchases zugang eingang wareneingang einkauf
+        entrée achat entrada compra carico acquisto inkoop""",
+    "issued": "out outbound issue issues abgang ausgang warenausgang sortie salida saída scarico",
+    "outward": """sale sales invoice verkauf rechnung vente facture venta venda vendita verkoop
+        +issued""",
+    "unsent": """open unshipped unfulfilled pending awaiting backorder backordered offen ouvert
+        pendiente aperto""",
     "of_documents": """stock internal inventory warehouse customer purchase memo note sent out in to
-        by partially partial partly fully de""",
-    "of_flags": "is flag at on date datum am order line y n",
-    "payment": "payment pay tender zahlung paiement pago pagamento",
+        by partially partial partly fully de goods bon fulfillment fulfilment shipping cliente
+        client""",
+    "of_flags": "is flag at on date datum am order line y n internal",
+    "payment": "payment pay tender zahlung paiement pago pagamento bank wire",
     "stockout": """stockout stockouts oos lost unmet soldout ausverkauft fehlmenge rupture agotado
         quiebre esaurito 欠品 缺货""",
     "closed": """closed complete completed done finished erledigt abgeschlossen clôturé cerrado
         chiuso""",
-    "of_closed": "fully goods order all",
+    "of_closed": "fully goods order all in full",
     "blocked": """blocked quarantine quarantined damaged expired hold held rejected defective scrap
         scrapped restricted unusable nonconforming gesperrt sperrlager sperrbestand quarantäne
-        bloqué quarantaine bloqueado cuarentena bloccato geblokkeerd""",
+        bloqué quarantaine bloqueado cuarentena bloccato geblokkeerd mrb defect""",
+    "nettable": "nettable usable sellable saleable salable pickable",
+    "expiry": """expiry expires expiration exp bbd mhd verfall verfallsdatum péremption caducidad
+        scadenza""",
     "quality": "quality qc condition",
     # Stock, and where it is.
     "place": """warehouse warehouses whs whse wh location locations loc bin site plant store storage
@@ -134,17 +157,19 @@ _VOCABULARY = {
         倉庫""",
     "serial": "serial",
     "held": """balance bal closing ending end physical inventoried actuel aktuell aktueller counted
-        count actual unrestricted use usable ist labst frei verwendbar saldo físico""",
+        count actual unrestricted use usable ist labst frei verwendbar saldo físico réel huidige
+        attuale atual""",
     "awaited": """incoming inbound transit intransit expected awaited wip unterwegs zulauf zugang
         erwartet attendu tránsito entrante""",
     "backorder": "backorder backorders backordered backlog owed rückstand reliquat arretrato",
     "reserved": """reserved committed commited allocated outgoing reserviert réservé reservado
-        riservato gereserveerd""",
+        riservato gereserveerd impegnato réservée""",
     "snapshot": "snapshot as asof report stichtag",
     # Orders, and what became of them.
     "sale": "sale sales",
-    "po": "po pos auftrag auftrags bestellung bestellungen",
-    "ordered": "ordered bestellt bestellmenge commandé commandée pedida ordinata besteld kwmeng",
+    "po": "po pos auftrag auftrags bestellung bestellungen so",
+    "ordered": """ordered bestellt bestellmenge commandé commandée pedida ordinata besteld kwmeng
+        purchased""",
     "entered": "created placed entry entered doc document beleg erfassung erdat audat booked",
     "shipped": """ship shipped shipping shipment dispatch dispatched despatch despatched fulfilled
         sent gi issue versand versandt warenausgang wadat lfimg expédition expédié expédiée envío
@@ -175,12 +200,13 @@ _VOCABULARY = {
     "amount": "amount usage count",
     "returns": "returns returned refunds retouren retoure retours devoluciones возвраты 退货 返品",
     "inventory": """inventory bestand lagerbestand existencias estoque giacenza voorraad остаток
-        库存 在庫""",
-    "stock": "+inventory stock hand oh soh qoh stok lager",
+        库存 在庫 esistenza""",
+    "stored": "+inventory stock stok lager",
+    "stock": "+stored hand oh soh qoh",
     "available": "available availability avail free verfügbar disponible disponibile",
     "stock_level": "stock level opening closing in safety +available",
     "order": """order orders ordered oo wip progress transit incoming pipeline bestellt bestell
-        unterwegs commande commandé pedido ordine ordinato besteld 在途""",
+        unterwegs commande commandé pedido ordine ordinato besteld 在途 commandée""",
     "not_demand": """+inventory +stockout
         balance forecast budget percent pct % temperature temp rating
         promo promotion holiday flag cumulative ytd kumuliert cumul acumulado fcst target prognose
@@ -199,7 +225,8 @@ _VOCABULARY = {
         bestellmenge multiplo lote lotto""",
     "one_unit": """unit uom um uofm measure mengeneinheit einheit me bme meins unité unidad unità
         eenheid""",
-    "pack": "case pack packung box carton pallet vpe gebinde verpackung colisage caja",
+    "pack": """case pack packung box carton pallet vpe gebinde verpackung colisage caja cases
+        cartons boxes pallets conditionnement""",
     "size": "size größe taille tamaño",
     "scrap": """scrap waste wastage loss shrinkage attrition ausschuss ausschuß ausch verschnitt
         schwund rebut perte merma desperdicio perda refugo scarto uitval брак 损耗""",
@@ -217,10 +244,12 @@ _VOCABULARY = {
     "holding": "holding carrying storage lagerhaltung lager possession stockage almacenamiento",
     "interest": "interest capital zins",
     "list_price": "msrp",
+    "untaxed": "ht excl ex vat tax netto",
     "price_unit": "preiseinheit peinh",
     "standard": "standard std full estándar padrão herstell 标准 標準",
     "currency": "currency währung devise moneda moeda valuta",
     "symbol": "usd eur gbp chf $ € £ ¥",
+    "cents": "cents pence ct",
     "money": """+cost +price +list_price +symbol revenue turnover profit margin discount tax taxes
         vat freight umsatz betrag rabatt mwst montant remise tva importe descuento importo bedrag
         tutar выручка 金额 金額 금액 cogs netwr netpr dmbtr erlös affaires ingresos receita
@@ -246,12 +275,13 @@ _VOCABULARY = {
     # Lengths of time.
     "lead": """lead lt delay delivery replenishment liefer durchlauf wiederbeschaffung vorlauf wbz
         délai livraison plazo entrega prazo consegna lever doorloop ledtid dostawy срок поставки
-        提前期 交期 リードタイム""",
+        提前期 交期 リードタイム deliv""",
     "time": "time times duration zeit dauer frist temps durée tiempo tempo tempi tijd czas",
     "make": """make manufacture manufacturing manuf prod mfg production produce build fertigung
         eigenfertigung produktion dzeit fabrication fabricación produção produzione productie""",
     "buy": """buy purchase purchasing purch procurement vendor supplier seller einkauf ek einstand
-        beschaffung plifz achat approvisionnement compra acquisto inkoop""",
+        beschaffung plifz achat approvisionnement compra acquisto inkoop fournisseur fornitore
+        proveedor lieferant""",
     "days": """day days daily d tag tage tagen jour jours j día días giorni gg dagen dagar dni дней
         天 日""",
     "weeks": """week weeks weekly wk wks w woche wochen semaine semaines semana semanas settimane
@@ -273,12 +303,16 @@ _VOCABULARY = {
     "usable": """+available +primary ok good released approved normal own owned active new
         unrestricted use usable stock in on hand frei verwendbar""",
     "used": "used",
+    "within": "in on where",
     "of": "de du del di",
     "of_products": "line lines order stock service template default internal",
     "of_keys": "sales sold ship bill to order movement entry source",
     "of_demand": """order total line lines item items product uom sum of net base unit in each
-        auftrags commandée pedida ordinata""",
+        auftrags commandée pedida ordinata out""",
     "no_compound": "monday today weekend network",
+    # These give a compound its meaning, even if its first part is not known.
+    "ending": """price cost preis betrag prijs bedrag quantity qty menge amount value total wert
+        waarde number nummer umsatz gruppe groep grupp woche monat jahr datum mengeneinheit""",
     "of_dates": "cal calendar iso",
     "filler": """+of of the in on for is has a each ea pcs piece required req needed net calendar
         kalender planned plan average avg mean moving current internal default calculation flag
@@ -290,42 +324,33 @@ _SHORT_PARTS = frozenset(
     ["id", "no", "nr", "to", "of", "on", "in", "is", "ek", "me", "um", "lt", "sd", "fg", "pn"]
 )
 _LINKS = "", "s", "n", "en"  # As in "Auftrag-s-menge".
-# These give a compound its meaning, even if its first part is not known.
-_ENDINGS = frozenset(
-    [
-        "price",
-        "cost",
-        "preis",
-        "betrag",
-        "prijs",
-        "bedrag",
-        "quantity",
-        "qty",
-        "menge",
-        "amount",
-        "value",
-        "total",
-        "wert",
-        "waarde",
-        "number",
-        "nummer",
-        "umsatz",
-        "gruppe",
-        "groep",
-        "grupp",
-        "woche",
-        "monat",
-        "jahr",
-        "datum",
-    ]
+_PHRASES = {
+    r"\bq\.(?=t)": "q",
+    r"\b([up])/([mn])\b": r"\1\2",
+    r"\(items\)": " line",
+    r"out[ _-]?of[ _-]?stock|(stock(ed)?|sold)[ _-]outs?\b": " stockout ",
+    r"\b(by|co|pro|inter)[ -](product|forma|company)": r"\1\2",
+    r"\bd['’]": "de ",
+    r"(?<=[vc])['’]d\b": "d",
+    r"\bsold[ -]to( party)?": "customer",
+    r"\bdue[ -]in$|(pendiente de|por) recibir|te ontvangen|[aà] recevoir": "incoming",
+    r"\bback[ -]order": "backorder",
+    r"\bp\.a\.": "yearly",
+    r"(/|\bper) ?1?k$": " per",
+    r"^(qty|quantity)\.? ?/": "qty per ",
+    r"^price unit$|^pe$|^(price|cost|preis)?[ _]?(per|pro|je)( series)?$": "peinh",
+    r"\bact(\.|ual)? (gds|goods) (mvmnt|movement)": "actual shipped",
+    r"^(virtual locations|partners|partner locations)/.*": "unusable",
+    r"^ref(\.|erence)? only$": "unfitted",
+    r"\b(2nd|second|dual) source": "alternative",
+    r"\bblanket( purchase| sales)? order|request for quot\w+": "quotation",
+    r"\breturn order": "return",
+    r"\bcredit (card|sales?|hold|check)$": "sale",
+}
+_SO_FAR = re.compile(
+    r"^(balance )?((carried|brought) (forward|fwd)|[bc]/f(wd)?)$|^(week|month|year).to.date$"
+    r"|^(ubertrag|a reporter|riporto)$|suma y sigue|sub.total|sous.total"
 )
-_PHRASES = {r"\bq\.(?=t)": "q", r"\b([up])/([mn])\b": r"\1\2", r"\(items\)": " line"}
-_PHRASES[r"out[ _-]?of[ _-]?stock|(stock(ed)?|sold)[ _-]outs?\b"] = " stockout "
-_PHRASES[r"\b(by|co|pro)[ -](product|forma)"] = r"\1\2"
-_PHRASES[r"\bd['’]"] = "de "
-_PHRASES |= {r"\bsold[ -]to( party)?": "customer", r"\bdue[ -]in$": "incoming"}
-_PHRASES |= {r"\bback[ -]order": "backorder", r"\bp\.a\.": "yearly"}
-_PHRASES |= {r"^(qty|quantity)\.? ?/": "qty per ", "^price unit$": "peinh"}
 _LONGEST_HEADER, _LONGEST_COMPOUND = 200, 40
 _LANGUAGES = """en de de_AT fr es pt it nl sv da nb fi pl cs sk hu ro hr sl tr el ru uk bg et lv lt
     ca id ar he th hi"""
@@ -342,9 +367,8 @@ def folded(text: str) -> str:
 @lru_cache(maxsize=1 << 14)
 def words_of(text: str) -> frozenset[str]:
     """Split a text into folded words, also where it is written likeThis."""
-    return frozenset(
-        re.findall(r"[^\W\d_]+|[$€£¥%#]", folded(re.sub("(?<=[a-z])(?=[A-Z])", " ", text)))
-    )
+    text = folded(re.sub("(?<=[a-z])(?=[A-Z])", " ", text))
+    return frozenset(re.findall(r"[^\W\d_]+|[$€£¥%#]", _SO_FAR.sub("subtotal", text)))
 
 
 @cache
@@ -430,7 +454,7 @@ def _spelled(word: str) -> tuple[str, ...]:
 
 def _ended(word: str) -> tuple[str, ...]:
     """Split a telling last part off a word, as "umsatz" off "Jahresumsatz"."""
-    first, endings = (1, _known()) if _is_unspaced(word) else (3, _ENDINGS)
+    first, endings = (1, _known()) if _is_unspaced(word) else (3, vocabulary("ending"))
     cuts = (cut for cut in range(first, len(word) - 1) if word[cut:] in endings)
     return next(((word[:cut], word[cut:]) for cut in cuts), (word,))
 

@@ -1,18 +1,24 @@
 """A bill's lines: how much of a part goes into one good parent."""
 
 import math
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 
-from shared.tables.numbers import conversion, is_piece, unit_in
+from shared.tables.cells import Kind
+from shared.tables.numbers import conversion, is_piece, is_unit, unit_in
 from shared.tables.reading_log import ReadingLog, quoted, rows_named
 from shared.tables.sheet import Dimensioned, Sheet
 from shared.tables.words import Words
 from supplier_service.importing.in_force import InForce, phantom_rows
 from supplier_service.importing.structure import Clues, Link, read_structure
+
+_PER = re.compile(r"(?i)(per|pro|je)( series)?$")
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,7 @@ class Bill:
         self._quantity = "quantity" if sheet.column("quantity") else "total_quantity"
         if not sheet.column(self._quantity):
             raise sheet.lacks("quantity", "the quantities")
+        self._read_by_position()
         self._batch, self._explained = self._batch_role(), set[str]()
         self._in_force = InForce(sheet, self.structure, day, log)
         self._sign = self._sign_of_use()
@@ -42,6 +49,17 @@ class Bill:
             self.links.setdefault(link.parent, []).append(link)
         self.ended = {link.parent for link in self.structure.links} - self.links.keys()
         self.phantoms = self._phantoms()
+        self._tops = [
+            sheet.texts_of(column)
+            for column in sheet.table.columns
+            if column not in sheet.used
+            if Words.of(column.header).has("version|parent") or sheet.role(column) == "parent"
+        ]
+        """Revisions, or the products above, under each of which an assembly may be listed anew."""
+
+    def doubts(self, parts: Collection[str]) -> list[str]:
+        """Return warnings on the columns that were not read, for the lines of some assemblies."""
+        return self._in_force.doubts(parts)
 
     def name(self, part: str) -> str:
         """Quote a part as the bill spells it."""
@@ -58,9 +76,12 @@ class Bill:
             raise self._in_force.questions[parent]
         self.log.warnings += self._in_force.remarks.get(parent, [])
         listings: dict[object, list[Link]] = defaultdict(list)
-        versions = self.sheet.texts("version")
-        for link in self.links.get(parent, []):
-            listings[link.head, versions[link.index] if link.head is None else ""].append(link)
+        links = self.links.get(parent, [])
+        versions = [self.sheet.texts("version"), *(t for t in self._tops if _parts_again(links, t))]
+        for link in links:
+            listings[link.head, *(v[link.index] for v in versions if link.head is None)].append(
+                link
+            )
         first, *others = [self._listing(links) for links in listings.values()] or [[]]
         agreed = _totals(first)
         for other in others:
@@ -84,6 +105,21 @@ class Bill:
                 )
         return first
 
+    def _read_by_position(self) -> None:
+        """Units belong to the quantity or the cost before them, and so does a bare "Per"."""
+        sheet = self.sheet
+        for own, after in pairwise(sheet.table.columns):
+            role = sheet.used.get(own) or sheet.role(own)
+            units = after.kind == Kind.TEXT and after.where(lambda t: not t or is_unit(t)).all()
+            if after in sheet.used or {"unit", "cost_unit", "series"} & set(sheet.source.columns):
+                continue
+            if role == self._quantity and after.kind == Kind.NUMBER and _PER.match(after.header):
+                sheet.use(after, "series")
+            elif units and not sheet.role(after) and role in (self._quantity, "cost"):
+                unit = "cost_unit" if role == "cost" else "unit"
+                if not sheet.candidates(unit) and not Words.of(after.header).has("size|dimension"):
+                    sheet.use(after, unit)
+
     def _listing(self, links: list[Link]) -> list[Line]:
         sizes = [self._batch_size(link) for link in links]
         if len(known := set(filter(None, sizes))) > 1:
@@ -97,6 +133,8 @@ class Bill:
         lines, size = [], max(known, default=1.0)
         for link in links:
             row, given = self.sheet.rows[link.index], self.sheet.measure(self._quantity, link.index)
+            if self.sheet.texts(self._quantity)[link.index] == "-":  # Not in this configuration.
+                given = Dimensioned(0, "")
             if given is None:
                 raise self.sheet.table.error(
                     row, f"{self.name(link.part)} has no quantity", "give one"
@@ -107,6 +145,7 @@ class Bill:
                 continue
             factor, unit = self._unit(link.index, given)
             used *= factor * self._in_force.shares.get(link.index, 1)
+            used /= self.sheet.amount("series", link.index) or 1
             if used:
                 lines.append(Line(link.part, used / size / self._good_share(link.index), unit, row))
         return lines
@@ -151,10 +190,17 @@ class Bill:
         """Find the column that says for how many of the parent the quantities are."""
         sheet = self.sheet
         roles = "parent_quantity", "base_quantity", "lot"
-        role = next((role for role in roles if sheet.column(role)), None)
         quantity = sheet.column(self._quantity)
         assert quantity
         words = Words.of(quantity.header)
+        role = next((role for role in roles if sheet.column(role)), None)
+        if role and (batch := sheet.column(role)) and role not in sheet.source.columns:
+            # Beside "Quantity per board", a "Build quantity" that varies is the line's total.
+            built = Words.of(batch.header).has("make") and words.has("per") and not words.has("lot")
+            ratios = sheet.figures(role) / np.where(each := sheet.figures("quantity"), each, np.nan)
+            if built and len(np.unique(ratios[ratios > 0].round(6))) == 1:
+                del sheet.used[batch]
+                role = None
         if not role and words.has("child|line") and "parent_quantity" not in sheet.source.columns:
             # Beside "Component quantity", and before it, a plain "Quantity" is the parent's.
             for column in sheet.candidates("quantity"):
@@ -239,6 +285,13 @@ class Bill:
                 if marked[link.head if of_heads else link.index]:
                     found.add(link.parent if of_heads or of_parent else link.part)
         return found
+
+
+def _parts_again(links: list[Link], labels: list[str]) -> bool:
+    """Whether some part is listed under two labels, and no label stands beside one part alone."""
+    pairs = {(link.part, labels[link.index]) for link in links}
+    sizes = Counter(label for _, label in pairs).values()
+    return len(dict(pairs)) < len(pairs) and (min(sizes) > 1 or len(dict(pairs)) == 1)
 
 
 def _totals(lines: list[Line]) -> dict[str, str]:

@@ -6,11 +6,14 @@ as a by-product, or is the second choice among alternatives; and so is all that 
 
 import re
 from collections import defaultdict
+from collections.abc import Callable, Collection
 from datetime import date
+from functools import partial
 
 import numpy as np
 
 from shared.errors import InputError
+from shared.tables.cells import Kind
 from shared.tables.names import key_of
 from shared.tables.reading_log import Mask, ReadingLog, rows_named
 from shared.tables.row_status import is_marked, is_no, is_yes
@@ -25,9 +28,14 @@ _ENDED = re.compile(
 )
 _PHANTOM = re.compile("phantom|fantom|fantasma|dummy|^(kit|bausatz)$")
 _NOT_FITTED = re.compile(
-    r"\bdn[pifm]\b|\b(not|no|don.?t|nicht)[ _-]?(fit|pop|plac|mount|install|stuff|load|bestuck)"
-    r"(ted|ed|ulated?|e|t|en)?\b|^(unfitted|unpopulated|unbestuckt|ref(erence)? only)$"
+    r"\bdn[pifml]\b|\b(not|no|non|don.?t|nicht)[ _-]?"
+    r"(fit|pop|plac|mount|install|stuff|load|assembl|bestuck|mont)(ted|ed|ulated?|e|t|en|ar|ato)?\b"
+    r"|^(unfitted|unpopulated|unbestuckt|ref(erence)? only|not used|omit(ted)?|do not use)$"
 )
+# Elsewhere than among remarks, these are nanofarads, newton metres or kinds of thread.
+_NOT_FITTED_IN_SHORT = re.compile(r"n[./]?[fpmb]\.?|dns")
+_IN_PLACE_OF = re.compile(r"(?i)\W*([^\W\d]+)\.?(?: part)? (?:for|to|of|f[uü]r|pour|para) (.+?)\W*")
+_MAY_CHOOSE = "alternative|primary|variant|optional"
 
 
 class InForce:
@@ -59,6 +67,35 @@ class InForce:
             return False
         filled = set(np.flatnonzero(column.kinds).tolist())
         return filled <= heads and (column.position < part.position or filled == heads)
+
+    def doubts(self, parts: Collection[str]) -> list[str]:
+        """Point out each unread column that may yet choose among the lines of some assemblies."""
+        sheet, links = self.sheet, [link for link in self.links if link.parent in parts]
+        lines, said = {(link.parent, link.part) for link in links}, []
+        for column in (c for c in sheet.table.columns if c.header and c not in sheet.used):
+            words, role, texts = Words.of(column.header), sheet.role(column), sheet.texts_of(column)
+            keys = {link: key_of(texts[link.index]) for link in links}
+            own = set(keys.values())
+            if len(own) < 2 or sheet.source.columns.get(role or "") == "none":
+                continue
+            is_flag = all(not is_marked(key) or is_yes(key) for key in own) and any(
+                map(is_yes, own)
+            )
+            if (
+                (is_flag and not (role or words.has("make|buy")) and not all(map(is_yes, own)))
+                or (words.has(_MAY_CHOOSE) and not words.has("id|buy|maker|item"))
+                or (role == "quantity" and "/" in column.header)  # One for each configuration.
+                or (column.kind == Kind.TEXT and any(Words.of(k).has("alternative") for k in own))
+                or (
+                    column.kind == Kind.TEXT
+                    and any(k != one.part and (one.parent, k) in lines for one, k in keys.items())
+                )
+            ):
+                said.append(
+                    f"{column} was not read, so every line counts whatever it says. If it marks "
+                    "alternatives, variants or parts that are not in each unit, delete those lines."
+                )
+        return said
 
     def _rows(self, links: list[Link]) -> str:
         return rows_named(self.sheet.rows[link.index] for link in links)
@@ -106,7 +143,7 @@ class InForce:
             fitted = column.where(lambda text: _is_label(text, "fitted"))
             found[sheet.use(column, "not_fitted"), "not fitted"] = column.where(is_marked) & ~fitted
         for column in self._flags("fitted"):
-            marks = column.where(lambda text: is_no(text) or _says_not_fitted(text))
+            marks = column.where(is_no) | column.where(partial(_says_not_fitted, header="fitted"))
             ticked = column.where(lambda text: not text or folded(text) in "x✓✔").all()
             found[sheet.use(column, "fitted"), "not fitted"] = marks | (
                 ticked & (column.kinds == 0)
@@ -121,7 +158,9 @@ class InForce:
                 or sheet.used.get(column) == "parent"
             ):
                 continue
-            tests = {"not fitted": _says_not_fitted}
+            tests: dict[str, Callable[[str], bool]] = {
+                "not fitted": partial(_says_not_fitted, header=column.header)
+            }
             if role in {"status", "type"} or (column in named and role is None):
                 tests["a by-product"] = lambda text: Words.of(text).has("output")
                 tests["an alternative"] = lambda text: _is_label(text, "alternative")
@@ -141,6 +180,14 @@ class InForce:
         ranks = None if ranks is None or np.isnan(ranks).all() else ranks
         if instead := sheet.column("alternative_for"):
             self._drop(self._marked({instead: instead.where(is_marked)}), f"{why}, by {instead}")
+        for remarks in sheet.table.of_kind(Kind.TEXT):
+            if marked := self._marked({remarks: remarks.where(_in_place_of)}):
+                lines, texts = (
+                    {(one.parent, one.part) for one in self.links},
+                    sheet.texts_of(remarks),
+                )
+                marked = [k for k in marked if (k.parent, _in_place_of(texts[k.index])) in lines]
+                self._drop(marked, f"{why}, by {remarks}")
         role = "alternative_group" if sheet.column("alternative_group") else "alternative"
         column = sheet.column(role)
         flag = sheet.column("alternative")
@@ -248,8 +295,16 @@ def _ended_rows(sheet: Sheet, day: date) -> dict[Column, Mask]:
     return found
 
 
-def _says_not_fitted(text: str) -> bool:
+def _says_not_fitted(text: str, header: str) -> bool:
+    if _NOT_FITTED_IN_SHORT.fullmatch(folded(text)):
+        return Words.of(header).has("fitted|optional|variant|remark|status")
     return bool(_NOT_FITTED.search(folded(text)))
+
+
+def _in_place_of(text: str) -> str:
+    """Return the key of the part in a remark such as "Alternate for P-12"."""
+    found = _IN_PLACE_OF.fullmatch(text[:200])
+    return key_of(found[2]) if found and Words.of(found[1]).has("alternative") else ""
 
 
 def _says_optional(text: str) -> bool:

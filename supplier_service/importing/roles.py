@@ -4,6 +4,7 @@ import re
 
 from shared.errors import InputError
 from shared.tables.headers import Rules
+from shared.tables.numbers import is_unit, unit_in
 from shared.tables.sheet import Sheet, Source, best_sheet, read_sheets
 from shared.tables.words import Words, folded
 
@@ -14,20 +15,20 @@ PART_ROLES = (
 )  # fmt: skip
 BILL_ROLES = (
     "parent", "level", "outline", "quantity", "total_quantity", "parent_quantity", "base_quantity",
-    "scrap", "yield", "valid_from", "valid_to", "status", "obsolete", "version",
+    "series", "scrap", "yield", "valid_from", "valid_to", "status", "obsolete", "version",
     "not_fitted", "fitted", "optional", "alternative", "alternative_for", "alternative_group",
     "alternative_rank", "alternative_share", *PART_ROLES,
 )  # fmt: skip
 
 _OF_A_PART = "item child line bom"
 _TIME = f"lead time days weeks months hours work to standard {_OF_A_PART}"
-_MONEY = f"unit per symbol currency standard buy make rate {_OF_A_PART}"
+_MONEY = f"unit per symbol cents currency untaxed standard buy make rate {_OF_A_PART}"
 _RULES = (
     ("parent_name", "parent name", "item bom"),
     ("parent", "parent id", "item bom level"),
     ("parent", "parent", "item bom"),
     ("parent", "end|base item", "id"),
-    ("parent", "used", ""),
+    ("parent", "used within", ""),
     ("name", "name child|line", _OF_A_PART),
     ("name", "name", "item"),
     ("part", "child id", _OF_A_PART),
@@ -40,12 +41,15 @@ _RULES = (
     ("item", "mpn", ""),
     ("item", "maker item|id", ""),
     ("parent", "make bom id", ""),
+    ("fitted", "bom within", "of_flags"),
+    ("parent", "bom", "name"),
     ("level", "level", "bom type id item"),
     ("outline", "outline", "id item bom"),
     ("version", "bom version", "id"),
     ("not_fitted", "unfitted", "start bom of_flags"),
     ("not_fitted", "not fitted", "of_flags"),
     ("fitted", "fitted", "bom status of_flags"),
+    ("fitted", "used", "of_flags"),
     ("optional", "optional", _OF_A_PART),
     ("alternative_rank", "alternative rank", f"grouping {_OF_A_PART}"),
     ("alternative_rank", "rank", ""),
@@ -92,7 +96,7 @@ _RULES = (
     ("cost", "rate line", ""),
     ("currency", "currency", "id"),
     ("unit", "unit child|line", f"id {_OF_A_PART}"),
-    ("unit", "unit", "id base stock item bom"),
+    ("unit", "unit", "id base stock item bom amount"),
     ("quantity", "qty rate", _OF_A_PART),
 )
 # Where no rule fits a heading that has unknown words, one of these concepts may still tell.
@@ -105,8 +109,14 @@ _NO_HINT = re.compile(
 _CONCEPTS = " ".join(f"{needs} {allowed}" for _, needs, allowed in _RULES)
 
 
+def _is_a_measure(word: str) -> bool:
+    return word == "%" or (len(word) > 1 and is_unit(word)) or Words.of(word).has("percent|qty")
+
+
 def _guess(header: str) -> str | None:
     words = Words.of(header)
+    if unit_in(header) and all(map(_is_a_measure, words - {"w", "wt"})):  # "Grams", or "% w/w".
+        return "quantity"
     hinted = {role for concept, role in _HINTS.items() if words.has(concept)}
     other = words.has("extended|dated|stock|order|scrap|deviation|id|type")
     if words.only(f"{_CONCEPTS} stage stock filler") or other or _NO_HINT.search(folded(header)):

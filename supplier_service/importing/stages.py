@@ -82,6 +82,7 @@ def stages_of(parts: Parts, recipes: Recipes, rate: float, period: Period) -> li
                 batch=None if recipe else parts.batch(part),
             )
         )
+    parts.bill.log.warnings += parts.bill.doubts(recipes.keys() | parts.phantoms)
     notes = parts.bill.log.notes
     notes.append(
         f"A stage's holding cost is {100 * rate:g}% a year of the cost that it adds: its own, less "

@@ -14,7 +14,7 @@ from shared.tables.names import Names, key_of
 from shared.tables.reading_log import listed, rows_named
 from shared.tables.sheet import Sheet
 from shared.tables.table import Column
-from shared.tables.words import Words, is_total
+from shared.tables.words import Words, is_total, vocabulary, words_of
 
 UNLISTED = ""
 """The key of a product that has no row of its own."""
@@ -121,14 +121,40 @@ def _rows_with_parts(sheet: Sheet, column: Column) -> list[int]:
         raise column.error("names no part", f"choose another with {sheet.advice('part')}")
     if below := sheet.rows[rows[-1] + 1 :]:
         sheet.notes.append(f"Left out {rows_named(below)}, below the last part.")
-    return rows
+    # Only a flat list that starts with a heading has them; elsewhere such a row lacks its quantity.
+    flat = not any(role in ("parent", "level", "outline") for role in sheet.used.values())
+    headed = flat and filled[rows[0]] == 1 < len(sheet.table.columns) - 1
+    parents = [c.texts for c, role in sheet.used.items() if role == "parent"]
+    groups = {text for text, count in zip(texts, filled, strict=True) if count == 1}.union(*parents)
+    known = set(map(words_of, groups)) if any(map(is_total, set(texts))) else set()
+    quantities = sheet.texts_of(next(iter(sheet.candidates("quantity")), None))
+
+    def is_no_line(index: int) -> bool:
+        if not is_total(text := texts[index]) or "count" in (words := words_of(text)):
+            return bool(headed and filled[index] == 1)
+        rest = words - vocabulary("total of_totals instead")
+        is_code = any(map(str.isdigit, text)) and " " not in text
+        return not is_code and (
+            not rest
+            or rest in known
+            or not (quantities[index] or text in groups or "level" in sheet.used.values())
+        )
+
+    if others := set(filter(is_no_line, rows)):
+        named = rows_named(sheet.rows[index] for index in others)
+        sheet.notes.append(f"Left out {named}, as totals or headings.")
+    return [index for index in rows if index not in others] or rows
 
 
 def _refuse_nameless_lines(sheet: Sheet, parents: list[str], parts: list[str], last: int) -> None:
     """A row with a quantity needs a part, unless it is a total or a parent's own row."""
     quantities = sheet.candidates("quantity")[:1] or sheet.candidates("total_quantity")
     for index, quantity in enumerate(sheet.texts_of(next(iter(quantities), None))):
-        if parts[index] or not re.search(r"\d", quantity) or (index > last and not parents[index]):
+        if (
+            parts[index]
+            or not re.search("[1-9]", quantity)
+            or (index > last and not parents[index])
+        ):
             continue
         heads_lines = parents[index] and parents[index + 1 : index + 2] == [""]
         if not heads_lines and not any(
@@ -271,6 +297,11 @@ def _key_columns(
         sure = bool(parents) or (part in real and _could_be_parents(parent, part))
         if sure and _interlock(parent, part):
             return parent, part
+    for column in unknown * bool(parents and "parent" not in given):
+        # The known column may name only the product, and this one each part's own assembly.
+        shares = set(_keys_in(column)) & set(_keys_in(parents[0])) - {""}
+        if shares and _could_be_parents(column, parts[0]) and _interlock(column, parts[0]):
+            return column, parts[0]
     if parents:
         return _one_of(sheet, "parent", parents, clues.product), _one_of(sheet, "part", parts, None)
     return _beside_the_parts(sheet, parts, items, unknown, clues, indented=indented)

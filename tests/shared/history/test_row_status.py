@@ -77,6 +77,13 @@ def orders(header, usual, odd):
         ("Is draft", "FALSE", "TRUE"),
         ("Confirmed", "yes", "no"),
         ("Cancelled at", "", "2025-04-01"),
+        ("Reason for rejection", "", "Too dear"),
+        ("Status", "Shipped", "Cancelled by phone"),
+        ("Document type", "Invoice", "Inter-company invoice"),
+        ("Document type", "Invoice", "Blanket order"),
+        ("Type", "Sale", "Purchase"),
+        ("Direction", "Out", "In"),
+        ("Test order", "no", "yes"),
     ],
 )
 def test_a_row_that_is_no_order_is_left_out_and_named(read, header, usual, odd):
@@ -91,7 +98,13 @@ def test_a_row_that_is_no_order_is_left_out_and_named(read, header, usual, odd):
     [
         ("Status", "Shipped", "Parked", True),
         ("Type", "Bottle", "Draft", True),
+        ("Type", "Invoice", "Sales order", True),
+        ("Type", "Invoice", "Receipt", True),
+        ("Status", "Shipped", "Partially cancelled", True),
+        ("Status", "Shipped", "Return requested", True),
+        ("Status", "Paid", "Paid by bank transfer", True),
         ("Payment method", "Invoice", "Transfer", False),
+        ("Type", "Invoice", "Credit card", False),
         ("Customer", "Acme", "Transfer Ltd", False),
         ("Status", "Open", "Partially shipped", False),
     ],
@@ -106,6 +119,29 @@ def test_a_credit_memo_is_a_return_and_a_reversal_counts_once(read):
     rows = "10,Invoice,9", "10,Credit Memo,2", "11,Invoice,5", "11,Storno,-5", "12,Invoice,4"
     text = "Date,Type,Qty\n" + "".join(f"2025-03-{row}\n" for row in rows)
     assert read(text).amounts.tolist() == [7, 0, 4]
+
+
+def test_a_flag_marks_returns(read):
+    text = "Date,Is return,Qty\n2025-03-13,no,9\n2025-03-13,yes,2\n2025-03-14,no,5\n2025-03-15,no,4"
+    assert read(text).amounts.tolist() == [7, 5, 4]
+
+
+@pytest.mark.parametrize("label", ["Carried forward", "Übertrag", "Sub-total", "Month to date"])
+def test_a_sum_so_far_is_no_order(read, label):
+    rows = "13,A1,9", "14,A2,2", f"14,{label},11", "15,A3,4", "16,A4,3", f"16,{label},18"
+    text = "Date,Num,Qty\n" + "".join(f"2025-03-{row}\n" for row in rows)
+    assert read(text).amounts.tolist() == [9, 2, 4, 3]
+
+
+def test_a_history_in_thousands_is_named(read):
+    reading = read("Date,Qty (000s)\n2025-03-13,2\n2025-03-14,5\n2025-03-15,3\n")
+    assert reading.amounts.tolist() == [2, 5, 3] and "thousand" in reading.warnings[0]
+
+
+def test_a_quantitys_unit_is_the_one_that_follows_it(read):
+    rows = "13,kg,2,kg", "14,kg,500,g", "15,kg,3,kg"
+    text = "Date,Base unit,Qty,Sales unit\n" + "".join(f"2025-03-{row}\n" for row in rows)
+    assert read(text).amounts.tolist() == [2, 0.5, 3]
 
 
 def test_units_in_a_column_are_converted(read):

@@ -49,6 +49,14 @@ EXPORTS = {
 13.01.2027;Offen;5,0;
 """,
     "a return": PIECES + "2027-01-20,-3,2027-01-20\n",
+    "a cancelled quantity": """Date,Qty,Cancelled qty,Ship date
+2027-01-04,2,0,2027-01-05
+2027-01-04,4,,2027-01-14
+2027-01-04,9,5,
+2027-01-13,5,0,
+""",
+    "cancelled in place of a date": PIECES + "2027-01-15,70,cancelled\n",
+    "an actual date beside another": REPEATED.replace("Promised Ship", "Ship"),
     "serial numbers": "Date,Qty,Shipped\n46391,2,46392\n46391,4,46401\n46391,4,\n46400,5,\n",
 }
 
@@ -77,6 +85,25 @@ def test_receipts_are_told_from_shipments(source, header):
 def test_one_column_settles_the_order_of_day_and_month_for_both(source):
     (line,) = read_order_lines(source("Date,Qty,Ship date\n01/02/2027,3,01/13/2027\n")).lines
     assert (line.ordered.month, line.ordered.day) == (1, 2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Product,Date,Qty,Ship date\nbolt,2027-01-04,2,\n,2027-01-05,3,\nnut,2027-01-06,7,\n",
+        "SKU,Name,Date,Qty,Ship date\nB7,bolt,2027-01-04,5,\nN1,nut,2027-01-06,7,\n",
+        "Item,SKU,Date,Qty,Ship date\n10,bolt,2027-01-04,5,\n20,nut,2027-01-06,7,\n",
+    ],
+)
+def test_a_product_is_found_wherever_it_is_named(source, text):
+    assert sum(line.quantity for line in read_order_lines(source(text), "bolt").lines) == 5
+
+
+def test_a_status_that_belies_the_date_is_named(source):
+    text = (
+        "Date,Qty,Ship date,Status\n2027-01-04,2,2027-01-05,Shipped\n2027-01-04,2,2027-01-09,Open"
+    )
+    assert '"Open" in row 3' in read_order_lines(source(text)).warnings[0]
 
 
 def test_two_like_orders_stay_two(source):

@@ -15,6 +15,11 @@ WEEK = 73 * 0.25 / 52.18  # What a unit at 73 costs for a week, at 25% a year.
         "Item,Price,Holding rate,Transit time,Order multiple\nbolt,$73.00,25%,2 weeks,12\n",
         "No.,Name,Cost,Sales price,Rate,Transit (working days),Pack\n7,bolt,73,99,0.25,10,12\n",
         "Teil;Preis je 100;Lagerhaltungssatz %;Transportzeit (Tage);VPE\nbolt;7300,00;25;14;12\n",
+        "Item,Price per case,Rate,Transit weeks,Units per case\nbolt,876,25%,2,12\n",
+        "Item,Price in cents,Rate,Transit weeks,Pack\nbolt,7300,25%,2,12\n",
+        "Item,Price/1k,Rate,Transit weeks,Pack\nbolt,73000,25%,2,12\n",
+        "Item,Unit,Price per kg,Rate,Transit weeks,Pack\nbolt,g,73000,25%,2,12\n",
+        "Item,Price,Per,Rate,Transit weeks,Pack\nbolt,7300,100,25%,2,12\n",
         "Item,Price,Carrying cost,Transit weeks,Units per case\nbolt,73,25%,2,12\n",
     ],
 )
@@ -36,6 +41,8 @@ def test_a_price_alone_takes_the_rate_that_is_given(source):
     [
         ("bolt,-1,25%,2,1", "is negative"),
         ("bolt,73,2500%,2,1", "is no yearly rate"),
+        ("bolt,73 ct,25%,2,1", "no currency"),
+        ("bolt,73/case,25%,2,", "pack of unknown size"),
         ("bolt,73,25%,2 km,1", "give it in days"),
         ("bolt,73,25%,2,5 kg", "has a unit"),
         ("bolt,73,25%,2,1\nBOLT,74,25%,2,1", "other figures here than in row 3"),

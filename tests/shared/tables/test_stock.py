@@ -63,6 +63,27 @@ REPORTS = {
         "Item,Status,Stock,On order\nkettle,Good,30,50\nlid,Inspection,95,0\n",
         'on hand where "Status" is "Inspection"',
     ),
+    "two rows of headers": (
+        "Item,Quantity,,Value,\n,On hand,On order,On hand,On order\nkettle,30,50,900,1500\n"
+        "lid,95,0,190,0\n",
+        "Quantity On hand",
+    ),
+    "accounting paths": (PLAIN.replace("lid", "Kitchen:Spares:lid"), ""),
+    "thousands": ("Item,On hand (000s),On order\nkettle,0.03,50\nlid,0.095,0\n", "by 1000"),
+    "stock that is not nettable": (
+        "Item,Nettable,Stock,Ordered\nkettle,yes,30,50\nlid,yes,95,\nlid,no,9,\n",
+        'where "Nettable" is "no"',
+    ),
+    "a place written once": (
+        "Warehouse,Item,On hand,On order\nMain,kettle,30,50\n,lid,95,0\nQuarantine,kettle,2,0\n"
+        ",lid,7,0\n",
+        "Quarantine",
+    ),
+    "a place as a heading": (PLAIN + "Quarantine,,\nlid,7,0\n", "Quarantine"),
+    "a date of expiry": (
+        "Item,Expiry,On hand,On order\nkettle,2001-01-31,30,50\nlid,2099-01-31,95,0\n",
+        "row 2 is past its expiry",
+    ),
     "a suffix": (PLAIN.replace("95", "0.095k"), "is read as 95,"),
 }
 
@@ -103,6 +124,8 @@ def test_an_option_adds_columns_up(source):
         "PO,Item,Ordered,Received\n1,kettle,60,10\n2,lid,10,12\n",
         "Item,Order qty,Open qty\nkettle,80,50\n",
         "Item,Qty,Status\nkettle,50,Open\nkettle,7,Draft\nlid,9,Received\nlid,3,Cancelled\n",
+        "Item,Qty,Closed\nkettle,50,no\nlid,9,yes\n",
+        "Item,Type,Qty\nkettle,Purchase order,50\nlid,Sales order,9\n",
         "Item,Qty,Received\nkettle,50,\nlid,9,2027-01-02\nTotal,59,\n",
     ],
 )

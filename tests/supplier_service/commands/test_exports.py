@@ -92,6 +92,32 @@ BILLS = {
     "figures under such a word": (bill("Load", "a,2;0", "b,3;25"), TWO),
     "a remark": (bill("Comment", "a,2;", "b,3;10k", "c,1;10k (DNP)"), TWO),
     "a remark in words": (bill("Notes", "a,2;do not overtighten", "b,3;", "c,1;Not fitted"), TWO),
+    "a remark in short": (bill("Notes", "a,2;", "b,3;", "c,1;NF"), TWO),
+    "nanofarads": (bill("Value", "a,2;nF", "b,3;"), TWO),
+    "a flag to include": (bill("In BOM", "a,2;yes", "b,3;yes", "c,1;no"), TWO),
+    "a dash for none": (bill("Notes", "a,2;", "b,3;", "c,-;"), TWO),
+    "an alternate in a remark": (bill("Notes", "a,2;", "c,2;Alternate for a", "b,3;"), TWO),
+    "a quantity for so many": (
+        "Parent,Part,Qty,Per,Cost,Days\ntop,a,200,100,1,1\ntop,b,3,1,1,1",
+        TWO,
+    ),
+    "units with no known heading": (
+        "Parent,Part,Qty,Birim,Price per kg,Days\ntop,a,2000,g,1,1",
+        {"a": 2},
+    ),
+    "a recipe in grams": ("Recipe,Ingredient,Grams,Price per kg,Days\ntop,a,2000,1,1", {"a": 2}),
+    "a build quantity": (
+        "Part,Qty per board,Build quantity,Cost,Days\na,2,100,1,1\nb,3,150,1,1",
+        TWO,
+    ),
+    "headings and totals among the parts": (
+        "Part,Qty,Cost,Days\nFrame,,,\na,2,1,1\nTotal Frame,2,1,\nTrim,,,\nb,3,1,1\nTotal,5,2,",
+        TWO,
+    ),
+    "a bill listed under each revision": (
+        bill("Revision", "a,2;A", "b,3;A", "a,2;B", "b,3;B"),
+        TWO,
+    ),
     "in place of a quantity": (bill("Notes", "a,2;", "b,3;", "c,DNP;"), TWO),
     "a draft line": (bill("Status", "a,2;Released", "b,3;Released", "c,1;Draft"), TWO),
     "a by-product": (bill("Type", "a,2;Input", "b,3;Input", "c,1;By-product"), TWO),
@@ -167,6 +193,21 @@ def test_a_bill_of_the_same_kinds_is_read_rightly_or_asked_about(command, form, 
     else:
         assert result.status == 0, result.err
         assert units_in(load_plant(Path("p.toml"))) == pytest.approx(outcome)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "doubted"),
+    [
+        ("Spare", ("no", "yes"), True),
+        ("Variant", ("EU", "US"), True),
+        ("Colour", ("red", ""), False),
+    ],
+)
+def test_an_unread_column_that_may_choose_lines_is_named(command, header, cells, doubted):
+    Path("b.csv").write_text(bill(header, f"a,2;{cells[0]}", f"b,3;{cells[1]}"))
+    result = command("import", "b.csv", "--holding-rate", 1, "--out", "p.toml")
+    assert units_in(load_plant(Path("p.toml"))) == TWO
+    assert (f'"{header}" was not read' in result.err + result.out) == doubted
 
 
 def test_a_cost_follows_its_part_into_the_unit_of_stock(command):
