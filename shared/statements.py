@@ -69,10 +69,12 @@ class Request:
         found = statement(
             contract, lines, self.first, last, later=later, transit=back, period=self.period
         )
+        doubts = [doubt for doubt in export.warnings if doubt not in self.lines.warnings]
         if export.received and transit is None:
-            doubt = "The export has dates of receipt, so the time in transit counts as lateness."
-            return replace(found, warnings=[doubt, *found.warnings])
-        return found
+            doubts += [
+                "The export has dates of receipt, so the time in transit counts as lateness."
+            ]
+        return replace(found, warnings=doubts + found.warnings)
 
     def _buyer(self, contract: "Contract", *, own: bool) -> str | None:
         """Return the customer whose lines count, since others' units would earn a rebate too."""

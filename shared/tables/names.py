@@ -87,6 +87,22 @@ class Names:
         return f"it has {listed([quoted(name) for name in self._names])}"
 
 
+def look_alikes(texts: list[str], places: dict[str, list[int]]) -> list[str]:
+    """Warn of each text that was not counted, though only punctuation parts it from a name."""
+    counted = {texts[place] for own in places.values() for place in own}
+    names = {_letters(name): name for name in places}
+    return [
+        f"Rows of {quoted(text)} were not counted for {quoted(name)}; if the two are one item, "
+        "spell them alike."
+        for text in dict.fromkeys(texts)
+        if text and text not in counted and (name := names.get(_letters(text)))
+    ]
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalnum, key_of(text)))
+
+
 def _spellings(text: str) -> list[str]:
     """Return a text as it is, in any letter case, and as a file's name or a spreadsheet has it."""
     key = key_of(text)

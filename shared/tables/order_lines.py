@@ -20,7 +20,7 @@ from shared.arrays import Floats
 from shared.errors import InputError
 from shared.tables.cells import Kind
 from shared.tables.headers import Rules
-from shared.tables.names import Names, key_of
+from shared.tables.names import Names, key_of, look_alikes
 from shared.tables.numbers import conversion
 from shared.tables.reading_log import Mask, ReadingLog, counted, quoted, rows_named
 from shared.tables.row_status import group_totals, labelled_totals, order_signs, sums_of_neighbours
@@ -105,8 +105,12 @@ class OrderLines:
         """Return one product's lines, or all if they name no product."""
         columns = [[line.product for line in self.lines]]
         columns += [[names[line.row] for line in self.lines] for names in self.other_names]
-        for places in filter(None, map(Names([product]).places, columns)):
-            return replace(self, lines=tuple(self.lines[index] for index in places[product]))
+        for texts in columns:
+            if places := Names([product]).places(texts):
+                lines = tuple(self.lines[index] for index in places[product])
+                return replace(
+                    self, lines=lines, warnings=self.warnings + look_alikes(texts, places)
+                )
         if not self.products:
             return self
         cause, remedy = f"has no line for {quoted(product)}", Names(self.products).hint(product)

@@ -26,7 +26,7 @@ from shared.contracts.term import today
 from shared.errors import InputError
 from shared.tables.cells import Kind
 from shared.tables.headers import Rules
-from shared.tables.names import Names
+from shared.tables.names import Names, look_alikes
 from shared.tables.reading_log import Mask, ReadingLog, counted, listed, quoted, rows_named
 from shared.tables.row_status import is_marked, is_no, is_yes, order_signs
 from shared.tables.sheet import NoRowsError, Sheet, Source, filled_down, is_written_once, read_sheet
@@ -175,6 +175,7 @@ class _Rows:
         self.keys = self._keys()
         self.known = Names([*names, *(item.product for item in items if item.is_product)])
         self.rows = self.known.places(self.keys)
+        log.warnings += look_alikes(self.keys, self.rows)
         self._by_owner = _places(products, self.owners)
         self._by_buyer = _places(Names(item.buyer for item in items if item.buyer), self.buyers)
 

@@ -336,7 +336,7 @@ _PHRASES = {
     r"\bdue[ -]in$|(pendiente de|por) recibir|te ontvangen|[aà] recevoir": "incoming",
     r"\bback[ -]order": "backorder",
     r"\bp\.a\.": "yearly",
-    r"(/|\bper) ?1?k$": " per",
+    r"(/|\bper) ?1?k$": " per unit",
     r"^(qty|quantity)\.? ?/": "qty per ",
     r"^price unit$|^pe$|^(price|cost|preis)?[ _]?(per|pro|je)( series)?$": "peinh",
     r"\bact(\.|ual)? (gds|goods) (mvmnt|movement)": "actual shipped",

@@ -99,6 +99,13 @@ def test_a_product_is_found_wherever_it_is_named(source, text):
     assert sum(line.quantity for line in read_order_lines(source(text), "bolt").lines) == 5
 
 
+def test_lines_under_nearly_the_same_name_are_pointed_out(source):
+    text = "Product,Date,Qty,Ship date\nbolt,2027-01-04,2,\nbolt.,2027-01-05,3,\nnut,2027-01-06,7,"
+    export = read_order_lines(source(text))
+    assert '"bolt." were not counted' in export.of("bolt").warnings[0]
+    assert not export.warnings and not export.of("nut").warnings
+
+
 def test_a_status_that_belies_the_date_is_named(source):
     text = (
         "Date,Qty,Ship date,Status\n2027-01-04,2,2027-01-05,Shipped\n2027-01-04,2,2027-01-09,Open"

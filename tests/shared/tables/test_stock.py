@@ -68,6 +68,7 @@ REPORTS = {
         "lid,95,0,190,0\n",
         "Quantity On hand",
     ),
+    "a look-alike": (PLAIN + "lid.,7,0\n", 'Rows of "lid." were not counted'),
     "accounting paths": (PLAIN.replace("lid", "Kitchen:Spares:lid"), ""),
     "thousands": ("Item,On hand (000s),On order\nkettle,0.03,50\nlid,0.095,0\n", "by 1000"),
     "stock that is not nettable": (
