@@ -16,6 +16,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from contextlib import chdir
 from dataclasses import replace
 from datetime import date, timedelta
@@ -106,9 +107,11 @@ def catalogue(data, targets):
             done = command(programs / "buyer-agent", "negotiate", name, *options)
         return done.seconds, len(json.loads(done.output)["products"])
 
-    old, count = negotiation("old", release.programs(release.LATEST))
-    (new, same), (following, _) = negotiation("new", BIN), negotiation("follow", BIN, "--follow")
-    assert same == count
+    # They take turns, so that a slow spell of the machine falls on all. The medians count.
+    cases = {"old": [release.programs(release.LATEST)], "new": [BIN], "follow": [BIN, "--follow"]}
+    turns = [[negotiation(f"{name}{n}", *case) for name, case in cases.items()] for n in range(3)]
+    (old, _), (new, _), (following, _) = np.median(turns, axis=0)
+    (count,) = {products for turn in turns for _, products in turn[:2]}
     targets.heading(f"negotiate, for SupplyGraph's {count} live products", beside="released")
     targets.row("Seconds", new, beside=old)
     targets.row("Times as fast", old / new, least=3)
@@ -204,17 +207,22 @@ def _mornings(products):
 
 
 def morning(_, targets):
-    """The first run finds the plans and keeps them, and the median of three more counts."""
-    seconds = {}
+    """The first run finds the plans and keeps them, and the median of five more counts.
+
+    The sizes take turns, so that a slow spell of the machine falls on both.
+    """
+    commands, runs = {}, defaultdict(list)
     for products in (1, 400):
         Path(str(products)).mkdir()
         with chdir(str(products)):
-            for side, (program, *arguments) in _mornings(products).items():
-                runs = [command(BIN / program, *arguments) for _ in range(4)]
-                listed = runs[-1].output
-                assert '"error"' not in listed, listed[:2000]
-                assert all(f'"p{number}"' in listed for number in range(products)), listed[:2000]
-                seconds[side, products] = statistics.median(run.seconds for run in runs[1:])
+            commands |= {(side, products): words for side, words in _mornings(products).items()}
+    for (side, products), (program, *arguments) in sorted(commands.items()) * 6:
+        with chdir(str(products)):
+            done = command(BIN / program, *arguments)
+        assert '"error"' not in done.output, done.output[:2000]
+        assert all(f'"p{number}"' in done.output for number in range(products)), done.output[:2000]
+        runs[side, products].append(done.seconds)
+    seconds = {case: statistics.median(times[1:]) for case, times in runs.items()}
     targets.heading("The morning's order, for 400 products", beside="for one")
     for side in ("buyer", "supplier"):
         targets.row(f"The {side}'s, seconds", seconds[side, 400], beside=seconds[side, 1])
