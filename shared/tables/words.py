@@ -475,6 +475,7 @@ def is_month(word: str) -> bool:
     return (
         len(word) >= 3
         and not re.search(r"\d", word)
+        and word not in vocabulary("dated")  # To load every language takes a while.
         and any(word in _months(code) for code in _LANGUAGES.split())
     )
 
