@@ -23,7 +23,7 @@ from shared.tables.headers import (
     meaning,
 )
 from shared.tables.names import parts_of
-from shared.tables.numbers import conversion, in_thousands, is_unit, rough_numbers, unit_of
+from shared.tables.numbers import conversion, holds_units, in_thousands, rough_numbers, unit_of
 from shared.tables.reading_log import Mask, ReadingLog, listed, quoted, rows_named
 from shared.tables.row_status import is_marked, is_no
 from shared.tables.table import Column, Table
@@ -322,7 +322,7 @@ def is_unit_column(column: Column) -> bool:
     if words.has("unit") and words.only("unit base sales order filler"):
         return True
     few = len(column.cells) <= _FEW_MEASURES and column.meaning not in KEYS
-    return few and bool(column.where(lambda text: not text or is_unit(text)).all())
+    return few and holds_units(column)
 
 
 def in_one_unit(

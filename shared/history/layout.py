@@ -6,7 +6,6 @@ A table with its periods across the top is brought into long form, with a row fo
 import re
 from collections import Counter
 from dataclasses import replace
-from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +22,7 @@ from shared.tables.dates import SERIALS
 from shared.tables.headers import TIME_MEANINGS, TOP_ROWS, header_row, is_plain_demand, meaning
 from shared.tables.opening import read_grids
 from shared.tables.reading_log import Mask, ReadingLog, listed, quoted, rows_named
-from shared.tables.table import Column, Grid, Table
+from shared.tables.table import Column, Grid, Table, filled_down
 from shared.tables.words import folded, is_remark, is_total
 
 _FEW_ROWS = 6
@@ -132,7 +131,7 @@ def _names(grid: Grid, header: int | None, usual: Ints) -> tuple[list[str], list
         worded = (grid.kinds[grid.codes[row, numeric]] == Kind.TEXT).all()
         if worded and 1 < len({*lower[numeric]}) < len(numeric) and len({*upper[numeric]}) > 2:
             words = [name or group for name, group in zip(lower, upper, strict=True)]
-            groups: list[str] = [*accumulate(upper, lambda group, own: own or group)]
+            groups = filled_down(upper)
             names = [f"{groups[at]}: " * (at in numeric) + word for at, word in enumerate(words)]
     return names, [meaning(word) for word in words]
 

@@ -77,6 +77,11 @@ def unit_in(text: str, *, per: bool = False) -> str:
     return next((unit for unit in found if is_unit(unit) and not is_piece(unit)), "")
 
 
+def holds_units(column: Column) -> bool:
+    """Whether each of a column's cells is a unit, or empty."""
+    return column.kind == Kind.TEXT and bool(column.where(lambda t: not t or is_unit(t)).all())
+
+
 def in_thousands(header: str) -> bool:
     """Whether a heading is as "Units (000s)"."""
     return bool(_THOUSANDS.search(header))

@@ -12,6 +12,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +25,8 @@ from shared.tables.names import Names, key_of, look_alikes
 from shared.tables.numbers import conversion
 from shared.tables.reading_log import Mask, ReadingLog, counted, quoted, rows_named
 from shared.tables.row_status import group_totals, labelled_totals, order_signs, sums_of_neighbours
-from shared.tables.sheet import Sheet, Source, filled_down, is_written_once, read_sheet
-from shared.tables.table import Column
+from shared.tables.sheet import Sheet, Source, read_sheet
+from shared.tables.table import Column, filled_down, is_written_once
 from shared.tables.words import Words, is_total
 
 LINE_ROLES = (
@@ -103,9 +104,8 @@ class OrderLines:
 
     def of(self, product: str) -> "OrderLines":
         """Return one product's lines, or all if they name no product."""
-        columns = [[line.product for line in self.lines]]
-        columns += [[names[line.row] for line in self.lines] for names in self.other_names]
-        for texts in columns:
+        others = ([names[line.row] for line in self.lines] for names in self.other_names)
+        for texts in chain([[line.product for line in self.lines]], others):
             if places := Names([product]).places(texts):
                 lines = tuple(self.lines[index] for index in places[product])
                 return replace(
@@ -155,9 +155,9 @@ def read_order_lines(source: Source, product: str | None = None) -> OrderLines:
         notes.append(f"{counted(still_open, 'line')} without a date in {sent} counted as open.")
     notes += [log.rows_left_out()] * bool(log.left_out)
     lines.sort(key=lambda line: line.row)
-    naming = sheet.candidates("product") + sheet.candidates("name") * (
-        "product" not in source.columns
-    )
+    naming = sheet.candidates("product")
+    if "product" not in source.columns:
+        naming += sheet.candidates("name")
     others = tuple(dict(zip(sheet.rows, _labels(sheet, c), strict=True)) for c in naming)
     received, where = role == "receipt_date", sheet.table.where
     found = OrderLines(tuple(lines), received, where, notes, log.warnings, others)
@@ -178,11 +178,10 @@ def _fields(sheet: Sheet, dated: Mask) -> dict[str, list[str]]:
     found = {role: sheet.candidates(role) for role in _FIELDS}
     if found["product"][1:] and found["product"][0].where(_POSITION.fullmatch).all():
         found["line"].append(found["product"].pop(0))  # "Item" may be a line's number.
-    headings = [c for c in sheet.table.of_kind(Kind.TEXT) if not (c.header or c.kinds[dated].any())]
-    if "product" not in sheet.source.columns:
-        found["product"] += [c for c in headings if len(set(c.only(~c.where(is_total)).texts)) > 2][
-            -1:
-        ]
+    if "product" not in sheet.source.columns:  # Products may be headings above their orders.
+        bare = [c for c in sheet.table.of_kind(Kind.TEXT) if not (c.header or c.kinds[dated].any())]
+        headings = [c for c in bare if len(set(c.only(~c.where(is_total)).texts)) > 2]
+        found["product"] += headings[-1:]
     columns = {role: sheet.use(own[0], role) for role, own in found.items() if own}
     return {
         role: _in_one_spelling(_labels(sheet, c) if role == "product" else sheet.texts_of(c))

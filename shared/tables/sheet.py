@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +27,7 @@ from shared.tables.numbers import (
 )
 from shared.tables.opening import read_grids
 from shared.tables.reading_log import ReadingLog, listed, quoted, rows_named
-from shared.tables.table import Column, Grid, Table
+from shared.tables.table import Column, Grid, Table, filled_down
 from shared.tables.words import Words, folded
 
 _NONE = "none"
@@ -404,16 +403,6 @@ class Sheet:
             return table
         self.notes.append(f"Left out {rows_named(table.rows[:count])}, which describe the columns.")
         return table.only(np.arange(len(marks)) >= count)
-
-
-def is_written_once(texts: list[str]) -> bool:
-    """Whether no label is repeated in the next row, as where each stands for those below it."""
-    return not any(one and one == other for one, other in pairwise(texts))
-
-
-def filled_down(texts: list[str]) -> list[str]:
-    """Give each empty cell the label above it."""
-    return list(accumulate(texts, lambda above, own: own or above, initial=""))[1:]
 
 
 def _is_nought(column: Column) -> bool:

@@ -29,8 +29,8 @@ from shared.tables.headers import Rules
 from shared.tables.names import Names, look_alikes
 from shared.tables.reading_log import Mask, ReadingLog, counted, listed, quoted, rows_named
 from shared.tables.row_status import is_marked, is_no, is_yes, order_signs
-from shared.tables.sheet import NoRowsError, Sheet, Source, filled_down, is_written_once, read_sheet
-from shared.tables.table import Column
+from shared.tables.sheet import NoRowsError, Sheet, Source, read_sheet
+from shared.tables.table import Column, filled_down, is_written_once
 from shared.tables.words import Words, is_total, vocabulary, words_of
 
 STOCK_ROLES = "item", "stage", "on_hand", "on_order", "backorder", "status", "date", "buyer"

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, count, islice
+from itertools import accumulate, chain, count, islice, pairwise
 from typing import Self
 
 import numpy as np
@@ -251,3 +251,13 @@ class Table:
                 remedy=f"it has {listed(self.columns)}",
             )
         return found[0]
+
+
+def is_written_once(texts: list[str]) -> bool:
+    """Whether no label is repeated in the next row, as where each stands for those below it."""
+    return not any(one and one == other for one, other in pairwise(texts))
+
+
+def filled_down(texts: Iterable[str]) -> list[str]:
+    """Give each empty cell the label above it."""
+    return list(accumulate(texts, lambda above, own: own or above, initial=""))[1:]

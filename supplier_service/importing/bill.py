@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from shared.tables.cells import Kind
-from shared.tables.numbers import conversion, is_piece, is_unit, unit_in
+from shared.tables.numbers import conversion, holds_units, is_piece, unit_in
 from shared.tables.reading_log import ReadingLog, quoted, rows_named
 from shared.tables.sheet import Dimensioned, Sheet
 from shared.tables.words import Words
@@ -79,9 +79,8 @@ class Bill:
         links = self.links.get(parent, [])
         versions = [self.sheet.texts("version"), *(t for t in self._tops if _parts_again(links, t))]
         for link in links:
-            listings[link.head, *(v[link.index] for v in versions if link.head is None)].append(
-                link
-            )
+            labels = (texts[link.index] for texts in versions if link.head is None)
+            listings[link.head, *labels].append(link)
         first, *others = [self._listing(links) for links in listings.values()] or [[]]
         agreed = _totals(first)
         for other in others:
@@ -110,12 +109,11 @@ class Bill:
         sheet = self.sheet
         for own, after in pairwise(sheet.table.columns):
             role = sheet.used.get(own) or sheet.role(own)
-            units = after.kind == Kind.TEXT and after.where(lambda t: not t or is_unit(t)).all()
             if after in sheet.used or {"unit", "cost_unit", "series"} & set(sheet.source.columns):
                 continue
             if role == self._quantity and after.kind == Kind.NUMBER and _PER.match(after.header):
                 sheet.use(after, "series")
-            elif units and not sheet.role(after) and role in (self._quantity, "cost"):
+            elif role in (self._quantity, "cost") and not sheet.role(after) and holds_units(after):
                 unit = "cost_unit" if role == "cost" else "unit"
                 if not sheet.candidates(unit) and not Words.of(after.header).has("size|dimension"):
                     sheet.use(after, unit)
