@@ -25,10 +25,11 @@ from shared.tables.dates import (
     shapes_of,
 )
 from shared.tables.headers import KEYS, TIME_MEANINGS
+from shared.tables.months import is_month, month_numbers
 from shared.tables.numbers import rough_numbers
 from shared.tables.reading_log import ReadingLog, listed
 from shared.tables.table import Column, Table
-from shared.tables.words import TIME_WORDS, Words, folded, is_month, month_numbers
+from shared.tables.words import TIME_WORDS, Words, folded
 
 _LEAST_COVERAGE = 0.25  # The share of a calendar that unnamed numbers must fill to be dates.
 _LIKE_A_DATE = re.compile(

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared.tables.words import TIME_WORDS, folded, is_month, is_remark, vocabulary
+from shared.tables.months import is_month
+from shared.tables.words import TIME_WORDS, folded, is_remark, vocabulary
 
 Cell = str | float
 """Text, or a workbook's true number."""

@@ -11,9 +11,9 @@ from shared.arrays import Floats, Ints
 from shared.periods import Period
 from shared.tables import DateOrder
 from shared.tables.cells import Cell, DateShape, Kind, date_shape, number_shape
+from shared.tables.months import month_numbers
 from shared.tables.reading_log import Mask
 from shared.tables.table import Column
-from shared.tables.words import month_numbers
 
 YEARS = range(1900, 2101)
 SERIALS = range(18_264, 54_789)

@@ -16,8 +16,9 @@ from shared.limits import MAX_HISTORY_BYTES
 from shared.tables import DecimalMark
 from shared.tables.cells import Kind, kind_of
 from shared.tables.dates import SERIALS, coverage
+from shared.tables.months import is_month
 from shared.tables.table import Grid, Option
-from shared.tables.words import folded, is_month, is_total, words_of
+from shared.tables.words import folded, is_total, words_of
 from shared.tables.workbook import is_markup, is_workbook, read_markup, read_workbook
 
 Known = Callable[[str], object]

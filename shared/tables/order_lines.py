@@ -20,12 +20,13 @@ import numpy as np
 from shared.arrays import Floats
 from shared.errors import InputError
 from shared.tables.cells import Kind
+from shared.tables.finding import read_sheet
 from shared.tables.headers import Rules
 from shared.tables.names import Names, key_of, look_alikes
 from shared.tables.numbers import conversion
 from shared.tables.reading_log import Mask, ReadingLog, counted, quoted, rows_named
 from shared.tables.row_status import group_totals, labelled_totals, order_signs, sums_of_neighbours
-from shared.tables.sheet import Sheet, Source, read_sheet
+from shared.tables.sheet import Sheet, Source
 from shared.tables.table import Column, filled_down, is_written_once
 from shared.tables.words import Words, is_total
 

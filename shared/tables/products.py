@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 from shared.errors import InputError
 from shared.periods import IN_A_YEAR, Period
+from shared.tables.finding import read_sheet
 from shared.tables.headers import Rules
 from shared.tables.names import Names
 from shared.tables.numbers import conversion, is_piece, is_unit, unit_in
 from shared.tables.reading_log import ReadingLog, listed, quoted
-from shared.tables.sheet import Sheet, Source, read_sheet
+from shared.tables.sheet import Sheet, Source
 from shared.tables.words import Words
 
 _FACTS = "holding_cost", "price", "holding_rate", "transit_time", "pack_size"

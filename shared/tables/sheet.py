@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -13,9 +13,9 @@ from shared.errors import InputError
 from shared.files.reading import composed
 from shared.periods import Period
 from shared.tables import DateOrder, DecimalMark
-from shared.tables.cells import Kind, text_of
+from shared.tables.cells import Kind
 from shared.tables.dates import SERIALS, read_dates
-from shared.tables.headers import TOP_ROWS, Rules, header_row
+from shared.tables.headers import Rules
 from shared.tables.names import Names
 from shared.tables.numbers import (
     conversion,
@@ -25,10 +25,9 @@ from shared.tables.numbers import (
     rough_numbers,
     unit_in,
 )
-from shared.tables.opening import read_grids
 from shared.tables.reading_log import ReadingLog, listed, quoted, rows_named
-from shared.tables.table import Column, Grid, Table, filled_down
-from shared.tables.words import Words, folded
+from shared.tables.table import Column, Grid, Table
+from shared.tables.words import Words
 
 _NONE = "none"
 _SUFFIX = re.compile(r"(.*\d) ?(%|[^\W\d][^\d]*|[$€£]? ?/ ?[^\W\d]+)")
@@ -45,15 +44,11 @@ _NO_DAY = re.compile(
 _DAYS = {"weeks": 7.0, "months": 365 / 12, "hours": 1 / 24, "days": 1.0}
 _WORKDAYS_IN_A_DAY = 5 / 7
 _Y2K = 36_526  # As a spreadsheet counts days.
-_SUMMABLE = "on_hand", "on_order", "backorder"
+SUMMABLE = "on_hand", "on_order", "backorder"
 _COUNTS = "quantity", "shipped_quantity", "received"
 DAYS_IN_A_SLOT: dict[Period, float] = {
     "day": 1, "workday": 1, "week": 7, "month": 365 / 12, "quarter": 365 / 4, "year": 365,
 }  # fmt: skip
-
-
-class NoRowsError(InputError):
-    """A file has its headers, and nothing below them."""
 
 
 @dataclass(frozen=True)
@@ -150,7 +145,7 @@ class Sheet:
         found = [column for column in self.candidates(role) if column not in self.used]
         if even_empty and not found and role not in self.source.columns:
             found = [c for c in self.table.columns if self.role(c) == role]
-        if role in _SUMMABLE:  # A column of zeros is no rival to one as sure.
+        if role in SUMMABLE:  # A column of zeros is no rival to one as sure.
             found.sort(key=lambda c: (self._rank(c), _is_nought(c)))
             found[1:] = [column for column in found[1:] if not _is_nought(column)]
         rivals = [
@@ -162,7 +157,7 @@ class Sheet:
                 f"{role.replace('_', ' ')}",
                 place=self.table.where,
                 remedy=f"choose with {self.advice(role)}"
-                + f", or add them up with {self.advice(role, 'A+B')}" * (role in _SUMMABLE),
+                + f", or add them up with {self.advice(role, 'A+B')}" * (role in SUMMABLE),
             )
         return self.use(found[0], role) if found else None
 
@@ -419,96 +414,6 @@ def _scale(header: str) -> float:
     if per := _PER_MANY.search(header):
         return scale / (int(re.sub(r"\D", "", per[1])) if per[1] else _MULTIPLES[per[2].lower()])
     return scale * 1000 if in_thousands(header) else scale
-
-
-def read_sheets(source: Source, rules: Rules) -> list[Sheet]:
-    """Return each table in a file."""
-    named = {folded(name) for name in source.columns.values()}
-
-    def known(heading: str) -> bool:
-        return bool(rules.role(heading)) or folded(heading) in named
-
-    grids, notes = read_grids(source.path, source.sheet, source.option, (), known, headed=True)
-    tables = [table for name in grids if (table := _table(grids[name], name, notes, known))]
-    if not tables:
-        headed = any(known(text) for grid in grids.values() for text in map(text_of, grid.cells))
-        raise (NoRowsError if headed else InputError)(
-            "holds no table",
-            place=source.path,
-            remedy="it needs a row of headers and rows below it",
-        )
-    return [Sheet(table, source, rules) for table in tables]
-
-
-def read_sheet(source: Source, rules: Rules, roles: tuple[str, ...]) -> Sheet:
-    """Return the one table that has most of the roles. An option may add columns up, as "A+B"."""
-    sheet, columns = best_sheet(read_sheets(source, rules), roles), dict[str, str]()
-    for role, name in source.columns.items():
-        adds = role in _SUMMABLE and not sheet.table.matching(name)
-        first, *others = name.split("+") if adds else [name]
-        columns |= {role: first} | {f"{role} {n}": other for n, other in enumerate(others, 2)}
-    return (
-        sheet
-        if columns == source.columns
-        else Sheet(sheet.table, replace(source, columns=columns), rules)
-    )
-
-
-def _table(
-    grid: Grid, sheet: str, notes: list[str], known: Callable[[str], object]
-) -> Table | None:
-    kinds = grid.kinds[grid.codes]
-    rows = np.flatnonzero(kinds.any(axis=1))
-    header = header_row(grid, rows[:TOP_ROWS].tolist(), known)
-    if header is None:
-        return None
-    names, header = _headers(grid, header, known)
-    body = rows[(rows > header) & (grid.codes[rows] != grid.codes[header]).any(axis=1)]
-    grid.check_widths(header, body)
-    columns = [
-        Column.of(grid, at, name, body)
-        for at, name in enumerate(names)
-        if name or kinds[body, at].any()
-    ]
-    if hidden := np.intersect1d(grid.hidden, body + 1).astype(int).tolist():
-        notes = [*notes, f"Read {rows_named(hidden)} too, which the sheet has hidden."]
-    return Table(grid.where, columns, sheet, notes) if len(body) else None
-
-
-def _headers(grid: Grid, row: int, known: Callable[[str], object]) -> tuple[list[str], int]:
-    """Return the headings and their last row. Two rows are joined if more are then known.
-
-    Item   Quantity             Value
-           On hand   On order   On hand
-    """
-    found = [(grid.texts(row), row)]
-    for last in {row, row + 1} - {0, len(grid.codes)}:
-        upper, lower = grid.texts(last - 1), grid.texts(last)
-        spans = any(own and not group for group, own in zip(upper, lower, strict=True))
-        worded = np.isin(grid.kinds[grid.codes[last - 1 : last + 1]], (Kind.EMPTY, Kind.TEXT)).all()
-        if spans and worded and sum(map(bool, upper)) > 1 < sum(bool(known(t)) for t in lower if t):
-            pairs = zip(filled_down(upper), upper, lower, strict=True)
-            found.append(([f"{g} {own}".strip() if own else top for g, top, own in pairs], last))
-    return max(found, key=lambda one: len({name for name in one[0] if name and known(name)}))
-
-
-def best_sheet(sheets: list[Sheet], roles: tuple[str, ...]) -> Sheet:
-    """Return the sheet that has columns for most of the roles."""
-
-    def score(sheet: Sheet) -> int:
-        found = {sheet.role(column) for column in sheet.table.columns}
-        named = sum(bool(sheet.table.matching(name)) for name in sheet.source.columns.values())
-        return len(found & set(roles)) + len(roles) * named
-
-    best = [sheet for sheet in sheets if score(sheet) == max(map(score, sheets))]
-    if len(best) > 1:
-        names, source = listed([quoted(sheet.table.sheet) for sheet in best]), best[0].source
-        raise InputError(
-            f"the sheets {names} could each be meant",
-            place=source.path,
-            remedy=f"give {source.prefix}sheet",
-        )
-    return best[0]
 
 
 def named_columns(entries: list[str], option: str, roles: tuple[str, ...]) -> dict[str, str]:

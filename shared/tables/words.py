@@ -6,7 +6,6 @@ use. To teach a new header, add its words to `_VOCABULARY`.
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from functools import cache, lru_cache
 
 # From the longest unit to the shortest. A "period" is one whose length only its numbers tell.
@@ -352,8 +351,6 @@ _SO_FAR = re.compile(
     r"|^(ubertrag|a reporter|riporto)$|suma y sigue|sub.total|sous.total"
 )
 _LONGEST_HEADER, _LONGEST_COMPOUND = 200, 40
-_LANGUAGES = """en de de_AT fr es pt it nl sv da nb fi pl cs sk hu ro hr sl tr el ru uk bg et lv lt
-    ca id ar he th hi"""
 
 
 def folded(text: str) -> str:
@@ -468,45 +465,3 @@ def is_total(text: str, *, alone: bool = False) -> bool:
     """Whether a label speaks of a total; with `alone`, of nothing else."""
     words, totals = words_of(text), vocabulary("total")
     return bool(words & totals) and not (alone and words - totals - {"grand", "sub", "general"})
-
-
-def is_month(word: str) -> bool:
-    """Whether a folded word names a month in some language, as the Unicode CLDR has it."""
-    return (
-        len(word) >= 3
-        and not re.search(r"\d", word)
-        and word not in vocabulary("dated")  # To load every language takes a while.
-        and any(word in _months(code) for code in _LANGUAGES.split())
-    )
-
-
-def month_numbers(words: Iterable[str]) -> dict[str, int]:
-    """Return the months of the one language that knows most of a column's folded words.
-
-    Languages disagree: "listopad" is November in Polish and October in Croatian.
-    """
-    wanted = set(words)
-    if wanted <= _months("en").keys():
-        return _months("en")
-    return max(map(_months, _LANGUAGES.split()), key=lambda months: len(wanted & months.keys()))
-
-
-@cache
-def _months(language: str) -> dict[str, int]:
-    from babel.dates import get_month_names
-
-    names = {
-        (folded(name).strip(".").removeprefix("de "), number)
-        for width in ("wide", "abbreviated")
-        for context in ("format", "stand-alone")
-        for number, name in get_month_names(width, context, language).items()
-    }
-    if language == "de":
-        names.add(("mrz", 3))  # Windows writes it so.
-    starts = {(name[:size], number) for name, number in names for size in (3, 4)}
-    sure = {
-        (start, number)
-        for start, number in starts
-        if not any(start == other and number != month for other, month in starts)
-    }
-    return dict(sure) | dict(names)

@@ -3,9 +3,10 @@
 import re
 
 from shared.errors import InputError
+from shared.tables.finding import best_sheet, read_sheets
 from shared.tables.headers import Rules
 from shared.tables.numbers import is_unit, unit_in
-from shared.tables.sheet import Sheet, Source, best_sheet, read_sheets
+from shared.tables.sheet import Sheet, Source
 from shared.tables.words import Words, folded
 
 TIME_ROLES = "make_time", "lead_time", "buy_time"

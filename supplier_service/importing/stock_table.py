@@ -4,9 +4,10 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 
 from shared.errors import InputError
+from shared.tables.item_rows import Item
 from shared.tables.reading_log import quoted, rows_named
 from shared.tables.sheet import Source
-from shared.tables.stock import Item, StockReport, read_stock
+from shared.tables.stock import StockReport, read_stock
 from supplier_service.plant.model import Plant
 
 

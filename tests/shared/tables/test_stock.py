@@ -3,7 +3,8 @@
 import pytest
 
 from shared.errors import InputError
-from shared.tables.stock import Item, Stock, read_stock
+from shared.tables.item_rows import Item
+from shared.tables.stock import Stock, read_stock
 
 RIGHT = [Stock(30, 50), Stock(95, 0)]
 PLAIN = "Item,On hand,On order\nkettle,30,50\nlid,95,0\n"
