@@ -6,7 +6,7 @@ import pytest
 from supplier_service.access import callers
 from supplier_service.access.refusals import Refusal
 from tests.service_in_thread import service_in_thread
-from tests.service_support import connect, refusal, register
+from tests.service_support import connect, eventually, refusal, register
 
 
 @pytest.fixture
@@ -20,6 +20,7 @@ def clock(monkeypatch):
 @pytest.fixture
 def service(tmp_path):
     with service_in_thread(f"sqlite:///{tmp_path}/ledger.db", rate_limit=4) as service:
+        eventually(lambda: service.solver.backend.ready)
         yield service
 
 
